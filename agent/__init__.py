@@ -1,0 +1,1 @@
+"""The Sparewatch agent and its planning tools."""

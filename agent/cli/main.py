@@ -1,0 +1,45 @@
+"""The entry point: finds commands, loads only the one asked for, and reports errors."""
+
+import importlib
+import os
+import pkgutil
+from typing import Any
+
+import click
+
+from agent.cli import commands
+from drivers.common.errors import InputError, SparewatchError
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return sorted(module.name for module in pkgutil.iter_modules(commands.__path__))
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in self.list_commands(ctx):
+            return None
+        command: click.Command = importlib.import_module(f"{commands.__name__}.{cmd_name}").command
+        return command
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except SparewatchError as error:
+            failure = click.ClickException(str(error))
+            failure.exit_code = 2 if isinstance(error, InputError) else 1  # type: ignore[misc]
+            raise failure from None
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
+@click.version_option(package_name="sparewatch")
+def cli() -> None:
+    """Judge sensors, wake a spare when one fails, and plan for reliability.
+
+    New here? Try `sparewatch demo`.
+    """
+
+
+def main() -> None:
+    # Our matrices are tiny: a pool of BLAS threads would only cost memory and idle CPU.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    cli(prog_name="sparewatch")

@@ -1,0 +1,94 @@
+"""How commands show results: tables, JSON, CSV and progress. Users' text stays text in each."""
+
+import csv
+import re
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import click
+import msgspec
+
+from drivers.common.errors import InputError
+
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+
+
+def printable(text: str) -> str:
+    """`text` without the characters that would command a terminal."""
+    return _CONTROL.sub("\ufffd", text)
+
+
+def _plain_value(value: Any) -> object:
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    return float(value) if isinstance(value, float) else str(value)
+
+
+def print_json(document: object) -> None:
+    """Strict JSON: NaN and infinity become null. Takes structs, dataclasses and arrays."""
+    click.echo(msgspec.json.format(msgspec.json.encode(document, enc_hook=_plain_value)))
+
+
+def _cell(value: object) -> str:
+    if value is None:
+        return ""
+    return f"{value:.6g}" if isinstance(value, float) else printable(str(value))
+
+
+def print_table(headers: Sequence[str], rows: Iterable[Sequence[object]], title: str = "") -> None:
+    """Numbers are right-aligned, with six significant digits."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    body = list(rows)
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, show_header=any(headers))
+    for index, header in enumerate(headers):
+        numeric = all(isinstance(row[index], int | float | None) for row in body)
+        table.add_column(Text(printable(header)), justify="right" if numeric else "left", overflow="fold")
+    for row in body:
+        table.add_row(*(Text(_cell(value)) for value in row))
+    console = Console(width=None if sys.stdout.isatty() else 160)
+    if title:
+        console.print(Text(printable(title), style="bold"))
+    console.print(table)
+    console.print()
+
+
+def _inert(value: object) -> object:
+    """A spreadsheet runs a cell that starts like a formula; an apostrophe keeps it text."""
+    if isinstance(value, str) and value.startswith(tuple("=+-@\t\r")) and not _NUMBER.fullmatch(value):
+        return "'" + value
+    return value
+
+
+@contextmanager
+def csv_writer(path: Path, headers: Sequence[str]) -> Iterator[Callable[[Iterable[object]], object]]:
+    """Yields a function that writes one row."""
+    try:
+        with path.open("w", newline="", encoding="utf-8") as file:
+            writer = csv.writer(file, lineterminator="\n")
+            writer.writerow(map(_inert, headers))
+            yield lambda row: writer.writerow(map(_inert, row))
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+
+
+@contextmanager
+def progress(description: str) -> Iterator[Callable[[float], None]]:
+    """Yields a function that takes the share done, 0 to 1. Shows a bar only on a terminal."""
+    if not sys.stderr.isatty():
+        yield lambda share: None
+        return
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task(escape(printable(description)), total=1.0)
+        yield lambda share: bar.update(task, completed=share)

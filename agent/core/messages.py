@@ -1,0 +1,108 @@
+"""What goes into the core and comes out of it. Nothing here carries a wall-clock time."""
+
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.intp]
+Flags = NDArray[np.bool_]
+
+Quality = Literal["good", "uncertain", "bad"]
+QUALITIES: tuple[Quality, ...] = ("good", "uncertain", "bad")
+GOOD, UNCERTAIN, BAD = range(3)
+
+Level = Literal["normal", "degraded", "emergency"]
+Role = Literal["active", "standby", "waking", "failed", "probation", "maintenance"]
+# NAMUR NE 107
+Status = Literal["ok", "maintenance-required", "out-of-specification", "function-check", "failure"]
+Action = Literal[
+    "switch",
+    "proof-test",
+    "maintenance-on",
+    "maintenance-off",
+    "repaired",
+    "replaced",
+    "recalibrated",
+    "blame",
+    "acknowledge",
+]
+
+
+class Fault(NamedTuple):
+    """Why a reading is missing. A bus's or a switch's fault is not counted against the sensor's rate."""
+
+    reason: str
+    origin: Literal["sensor", "bus", "switch"] = "sensor"
+
+
+class Event(msgspec.Struct, frozen=True):
+    """Something that happened.
+
+    The core's types are failed, failover, recovered, disagreement, agreement, emergency, bus-fault,
+    switched and maintenance. `sensor` is the one that failed, took over or recovered.
+    """
+
+    group: str | None
+    sensor: str | None
+    type: str
+    message: str
+
+
+class SensorState(msgspec.Struct, frozen=True):
+    role: Role
+    health: float | None  # of its latest reading; None before the first
+    confidence: float
+    status: Status
+    reasons: tuple[str, ...]
+    rules: tuple[str, ...] = ()  # the rules behind `health`, strongest first
+    awake: bool = False
+
+
+class GroupState(msgspec.Struct, frozen=True):
+    level: Level
+    healthy: int
+    active: str | None
+    sensors: dict[str, SensorState]
+    standby: str = "cold"  # the mode in force
+    disagreement: bool = False
+    acknowledged: bool = False  # an operator has seen the present trouble
+
+
+class Reply(NamedTuple):
+    ok: bool
+    message: str
+
+
+@dataclass(frozen=True, slots=True)
+class Served:
+    """The values of one step, one for each of `groups`."""
+
+    groups: Ints
+    value: Floats  # NaN where the quality is BAD
+    quality: Ints  # indexes QUALITIES
+    source: Ints  # a sensor's number, or -1
+
+
+@dataclass(frozen=True, slots=True)
+class Effects:
+    """What the caller must do and tell, gathered since it last asked."""
+
+    switches: list[tuple[int, bool]]  # (sensor, on), in order: a switch makes before it breaks
+    reopen: list[int]  # sensors whose driver should be closed, so that the next read opens it anew
+    events: list[Event]
+    changed: list[int]  # groups whose roles, level or status changed: publish and store them
+
+
+@dataclass(frozen=True, slots=True)
+class Exposure:
+    """What each sensor has lived through, for learning rates. One entry per sensor."""
+
+    awake_h: Floats  # healthy and powered
+    asleep_h: Floats  # healthy and unpowered
+    broken_h: Floats
+    failures: Floats
+    repairs: Floats

@@ -1,0 +1,1 @@
+"""Pictures for --plot. Importing a module here needs matplotlib."""

@@ -1,0 +1,1 @@
+"""Errors, durations and settings files: the bottom layer of all three packages."""

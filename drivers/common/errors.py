@@ -1,0 +1,30 @@
+"""Every exception that Sparewatch raises on purpose."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class SparewatchError(Exception):
+    """The root of our exceptions. Its text is fit to show to a user."""
+
+
+class InputError(SparewatchError, ValueError):
+    """A file, option or setting is wrong. The text names the place, the cause and the fix."""
+
+
+class DriverError(SparewatchError):
+    """A device could not be read or switched."""
+
+
+class BusError(DriverError):
+    """The port or connection is down, which says nothing about the devices on it."""
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """The fix for an unknown name: the nearest known one, or else the choices."""
+    choices = list(known)
+    if nearest := get_close_matches(word.lower(), choices, n=1):
+        return f'did you mean "{nearest[0]}"?'
+    if not choices:
+        return "none is defined"
+    return "choose from " + ", ".join(choices[:30]) + (", ..." if len(choices) > 30 else "")

@@ -1,0 +1,41 @@
+import os
+from pathlib import Path
+
+import pytest
+from click.testing import CliRunner
+from hypothesis import HealthCheck, settings
+
+from agent.cli.main import cli
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    max_examples=40,
+    database=None,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of public reference data, which is not part of the project."""
+    folder = Path(os.environ.get("SPAREWATCH_REFERENCE", Path(__file__).parents[2] / "shared"))
+    if not (folder / "data").is_dir():
+        reason = f"no reference data in {folder}: set SPAREWATCH_REFERENCE"
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+    return folder
+
+
+@pytest.fixture
+def sparewatch():
+    """Runs a command in this process and checks its exit code: sparewatch("check", path, expect=2)."""
+
+    def run(*arguments, expect=0):
+        result = CliRunner().invoke(cli, [str(a) for a in arguments], catch_exceptions=False)
+        assert result.exit_code == expect, result.output
+        return result
+
+    return run
