@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
@@ -23,9 +23,10 @@ _TYPE_WORDS = {
     "array": "a list",
     "object": "a table",
 }
+_describe: Callable[[Any], inspect.Type] = cache(inspect.type_info)
 
 
-class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+class Settings(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     """The base of every table of settings. Raise InputError in __post_init__ to refuse one."""
 
 
@@ -42,11 +43,6 @@ def convert(table: object, kind: type[T], where: str) -> T:
         cause, _, path = str(error).partition(" - at `$")
         place, found = _follow(table, path)
         raise _refusal(where, place, _plain(cause, found)) from None
-
-
-@cache
-def _describe(kind: Any) -> inspect.Type:
-    return inspect.type_info(kind)
 
 
 def _decode(kind: type, written: object) -> object:
