@@ -1,0 +1,59 @@
+"""Failure and repair rates learned from counts and hours, with 90 % intervals."""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from agent.analytics.chains import Floats
+
+__all__ = ["Estimate", "combined_interval", "learn_rate"]
+
+_TAIL = 0.05
+_NORMAL_SCORE = 1.6448536269514722  # leaves _TAIL above it
+_NEARLY_NORMAL = 1e5  # from this shape on, the first guess at a quantile is right to nine digits
+
+
+class Estimate(NamedTuple):
+    mean: Floats
+    low: Floats
+    high: Floats
+
+
+def learn_rate(prior_mean_time_h: ArrayLike, events: ArrayLike, hours: ArrayLike) -> Estimate:
+    """The Gamma posterior of a rate whose prior is worth one event in `prior_mean_time_h`."""
+    shape = 1.0 + np.asarray(events, float)
+    exposure = np.asarray(prior_mean_time_h, float) + np.asarray(hours, float)
+    # Groups share few distinct counts, so nearly every look-up hits the cache.
+    bounds = np.array([gamma_interval(one) for one in shape.ravel().tolist()]).reshape(*shape.shape, 2)
+    return Estimate(shape / exposure, bounds[..., 0] / exposure, bounds[..., 1] / exposure)
+
+
+def combined_interval(centre: Floats, moved: Floats) -> tuple[Floats, Floats]:
+    """The interval of a figure that depends on independent rates (Zou and Donner, 2008).
+
+    `moved` holds, along its first axis, the figure with one rate at a time at one end of its interval.
+    Give both on a scale where effects add, such as a logarithm.
+    """
+    with np.errstate(invalid="ignore"):
+        shifts = np.where(np.isfinite(centre), moved - centre, 0.0)
+    down, up = (np.sqrt((side**2).sum(axis=0)) for side in (np.minimum(shifts, 0), np.maximum(shifts, 0)))
+    return centre - down, centre + up
+
+
+@lru_cache(maxsize=1024)
+def gamma_interval(shape: float) -> tuple[float, float]:
+    """The 5 % and 95 % points of a Gamma distribution of scale 1 and a shape of at least 1."""
+    return _gamma_quantile(shape, _TAIL, -_NORMAL_SCORE), _gamma_quantile(shape, 1 - _TAIL, _NORMAL_SCORE)
+
+
+def _gamma_quantile(shape: float, probability: float, normal_score: float) -> float:
+    """Wilson and Hilferty's approximation, polished by Newton's method."""
+    x = shape * (1 - 1 / (9 * shape) + normal_score / (3 * math.sqrt(shape))) ** 3
+    for _ in range(4 if shape < _NEARLY_NORMAL else 0):
+        density = math.exp((shape - 1) * math.log(x) - x - math.lgamma(shape))
+        terms = np.cumprod(x / (shape + np.arange(40 + int(12 * math.sqrt(shape)))))
+        x -= float(terms.sum()) - probability / density  # the series is the distribution over the density
+    return x
