@@ -1,0 +1,156 @@
+"""Reading a configuration file, and refusing what is wrong between its tables. Opens no device."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from agent.core.specs import GroupSpec
+from agent.runtime import features
+from agent.runtime.settings import GatewaySettings, GroupSettings, SensorSettings, Table, check_topic_name
+from drivers.common.documents import read_toml
+from drivers.common.errors import InputError, suggest
+from drivers.common.settings import Settings, convert
+
+GATEWAY_TOPICS = ("status", "event", "cmd", "values")
+MAX_GROUPS = 50_000
+
+
+class _OwnTables(Settings, kw_only=True):
+    gateway: GatewaySettings
+    mqtt: Table | None = None
+    group: tuple[GroupSettings, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Config:
+    path: Path
+    gateway: GatewaySettings
+    mqtt: Table | None
+    groups: tuple[GroupSettings, ...]
+    specs: tuple[GroupSpec, ...]  # one for each of `groups`
+    sensors: tuple[SensorSettings, ...]  # numbered as the core numbers them
+    features: dict[str, Any]  # each feature's settings, by its table's name
+    topic_names: set[str] = field(default_factory=set)  # first levels in use below the gateway's topic
+    warnings: list[str] = field(default_factory=list)  # the features'
+
+    @property
+    def folder(self) -> Path:
+        """Where relative paths start."""
+        return self.path.absolute().parent
+
+    @property
+    def state_dir(self) -> Path:
+        return self.folder / self.gateway.state_dir
+
+    @property
+    def rules(self) -> Path | None:
+        return None if self.gateway.rules is None else self.folder / self.gateway.rules
+
+    def place(self, group: str, sensor: str | None = None) -> str:
+        """How a message about a group or a sensor starts."""
+        return _place(self.path, group, sensor)
+
+
+def load_config(path: Path) -> Config:
+    document = read_toml(path)
+    known = [*_OwnTables.__struct_fields__, *features.available()]
+    for key in document:
+        if key not in known:
+            raise InputError(f'{path}: unknown key or table "{key}"; {suggest(key, known)}')
+    if "gateway" not in document:
+        raise InputError(f'{path}: has no [gateway] table: add one with id = "...", or see "sparewatch init"')
+    tables = {key: document.pop(key) for key in _OwnTables.__struct_fields__ if key in document}
+    own = convert(tables, _OwnTables, str(path))
+    if not own.group and not document:
+        raise InputError(f"{path}: has nothing to measure: add a [[group]] table")
+    if len(own.group) > MAX_GROUPS:
+        raise InputError(f"{path}: has more groups than the limit of {MAX_GROUPS}: split it between agents")
+    sensors = tuple(sensor for group in own.group for sensor in _members(path, group))
+    implied: Table = {name: {} for name, needed in features.IMPLIED.items() if needed(own.group)}
+    config = Config(
+        path=path,
+        gateway=own.gateway,
+        mqtt=own.mqtt,
+        groups=own.group,
+        specs=tuple(group.spec() for group in own.group),
+        sensors=sensors,
+        features={name: _feature_settings(path, name, table) for name, table in (implied | document).items()},
+    )
+    _claim(config, "group", (group.name for group in own.group))
+    local = set(config.topic_names)
+    for group in own.group:
+        check_peers(config, group.name, group.peers, local, f"{config.place(group.name)}, peers")
+    _check_features(config)
+    return config
+
+
+def check_peers(config: Config, group: str, peers: tuple[str, ...], local: set[str], place: str) -> None:
+    with _at(place):
+        for peer in peers:
+            gateway, slash, name = peer.rpartition("/")
+            if peers.count(peer) > 1:
+                raise InputError(f'"{peer}" is listed twice: remove one')
+            if peer == group:
+                raise InputError(f'"{peer}" is this group itself: name another')
+            if not slash and peer not in local:
+                raise InputError(f'"{peer}" is no group here; {suggest(peer, sorted(local - {group}))}')
+            if slash:
+                check_topic_name(gateway)
+                check_topic_name(name)
+                if gateway == config.gateway.id:
+                    raise InputError(f'"{peer}" is on this gateway: write just "{name}"')
+                if config.mqtt is None:
+                    raise InputError(f'"{peer}" is on another gateway, which needs a broker: add [mqtt]')
+
+
+@contextmanager
+def _at(place: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def _place(path: Path, group: str, sensor: str | None = None) -> str:
+    return f'{path}: group "{group}"' + (f', sensor "{sensor}"' if sensor else "")
+
+
+def _members(path: Path, group: GroupSettings) -> list[SensorSettings]:
+    members: dict[str, SensorSettings] = {}
+    for number, table in enumerate(group.sensor, 1):
+        name = table.get("name")
+        place = _place(path, group.name, name) if isinstance(name, str) else None
+        sensor = convert(table, SensorSettings, place or f"{_place(path, group.name)}, sensor {number}")
+        if sensor.name in members:
+            raise InputError(f"{place}: this name is used twice in the group: rename one")
+        members[sensor.name] = sensor
+    return list(members.values())
+
+
+def _feature_settings(path: Path, name: str, table: object) -> Any:
+    # Wrapped, so that messages name the table as they do the agent's own.
+    kind: Any = features.load(name).SETTINGS
+    return convert({name: table}, dict[str, kind], str(path))[name]
+
+
+def _claim(config: Config, table: str, names: Iterable[str]) -> None:
+    for name in names:
+        with _at(f'{config.path}: {table} "{name}"'):
+            check_topic_name(name)
+            if name in GATEWAY_TOPICS:
+                raise InputError(f'this name would collide with the gateway\'s own "{name}" topic: rename it')
+            if name in config.topic_names:
+                raise InputError("this name is used twice, and each needs its own topic: rename one")
+        config.topic_names.add(name)
+
+
+def _check_features(config: Config) -> None:
+    modules = {name: features.load(name) for name in config.features}
+    for name, module in modules.items():
+        if hasattr(module, "names"):
+            _claim(config, name, module.names(config.features[name]))
+    for name, module in modules.items():
+        if hasattr(module, "check"):
+            config.warnings.extend(module.check(config.features[name], config) or ())

@@ -1,0 +1,27 @@
+"""Optional parts of the agent. The configuration's table X belongs to the module X of this package.
+
+A module is imported only if its table is present. It provides:
+
+    SETTINGS                  the table's type: a Settings class, or list[...] of one for [[X]]
+    start(settings, host)     runs on the sampling thread; see agent.runtime.host.Host
+    check(settings, config)   optional: raises InputError, and may return warnings. Touches no hardware.
+    names(settings)           optional: the first topic levels that it publishes under
+"""
+
+import importlib
+import pkgutil
+from collections.abc import Callable, Sequence
+from types import ModuleType
+
+from agent.runtime.settings import GroupSettings
+
+# Features that these groups need even without their table, which is then taken as empty.
+IMPLIED: dict[str, Callable[[Sequence[GroupSettings]], bool]] = {}
+
+
+def available() -> list[str]:
+    return [module.name for module in pkgutil.iter_modules(__path__) if not module.name.startswith("_")]
+
+
+def load(name: str) -> ModuleType:
+    return importlib.import_module(f"{__name__}.{name}")

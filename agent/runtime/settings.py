@@ -1,0 +1,154 @@
+"""The tables of the agent's configuration. Each refuses what is wrong within itself."""
+
+import math
+from typing import Annotated, Any, Literal
+
+from msgspec import Meta
+
+from agent.core.specs import MAX_MEMBERS, GroupSpec, Standby
+from drivers.common.durations import Seconds
+from drivers.common.errors import InputError
+from drivers.common.settings import Settings
+
+HOUR = 3600.0
+YEAR = 8760 * HOUR
+MIN_PERIOD = 0.01
+MAX_NAME = 64
+MAX_PEERS = 32
+
+Table = dict[str, Any]
+NonNegative = Annotated[float, Meta(ge=0)]
+Positive = Annotated[float, Meta(gt=0)]
+
+
+def check_name(name: str) -> None:
+    if not name.strip() or name != name.strip():
+        raise InputError(f"the name {name!r} is empty or has a space at its end: type it without")
+    if len(name) > MAX_NAME:
+        raise InputError(f"the name is longer than the limit of {MAX_NAME} characters: shorten it")
+    if not name.isprintable():
+        raise InputError(f"the name {name!r} holds an invisible character: remove it")
+
+
+def check_topic_name(name: str) -> None:
+    """For a name that becomes one level of an MQTT topic."""
+    check_name(name)
+    for character in "/+#":
+        if character in name:
+            raise InputError(f'"{character}" in the name "{name}" would break its MQTT topic: use "-" or "_"')
+
+
+def _check_spans(table: Settings, *keys: str, endless: bool = False) -> None:
+    for key in keys:
+        span = getattr(table, key)
+        if span == 0:
+            raise InputError(f'{key} is zero: give a duration such as "10m"')
+        if span == math.inf and not endless:
+            raise InputError(f'{key} cannot be "never": give a duration such as "10m"')
+
+
+class GatewaySettings(Settings, kw_only=True):
+    id: str
+    state_dir: str = "state"
+    rules: str | None = None
+    engine: Literal["numpy", "scikit-fuzzy"] = "numpy"
+    horizon: Seconds = Seconds(YEAR)
+
+    def __post_init__(self) -> None:
+        check_topic_name(self.id)
+        _check_spans(self, "horizon")
+
+
+class SensorSettings(Settings, kw_only=True, forbid_unknown_fields=False):
+    """What every sensor has. Its other keys are its driver's."""
+
+    name: str
+    driver: str
+    power: Table | None = None
+    watts: NonNegative | None = None
+    sleep_watts: NonNegative = 0.0
+
+    def __post_init__(self) -> None:
+        check_name(self.name)
+
+
+class GroupSettings(Settings, kw_only=True):
+    name: str
+    period: Seconds
+    range: tuple[float, float]
+    tolerance: NonNegative
+    sensor: list[Table]
+    tolerance_pct: NonNegative = 0.0
+    unit: Annotated[str, Meta(max_length=MAX_NAME)] = ""
+    standby: Standby = "cold"
+    target_unavailability: Annotated[float, Meta(gt=0, lt=1)] = 1e-3
+    warmup: Seconds = Seconds(0)
+    proof_test: Seconds | None = None
+    max_wakes_per_hour: Positive = math.inf
+    turn: Seconds = Seconds(HOUR)
+    duty_cycle: bool = False
+    peers: Annotated[tuple[str, ...], Meta(max_length=MAX_PEERS)] = ()
+    peer_max_age: Seconds | None = None
+    fault_contact: Table | None = None
+    fault_contact_drops_at: Literal["degraded", "emergency"] = "degraded"
+    deadband: NonNegative | None = None
+    heartbeat: Seconds | None = None
+    mttf: Seconds = Seconds(2 * YEAR)
+    mttr: Seconds = Seconds(48 * HOUR)
+    dormant_mttf: Seconds = Seconds(math.inf)
+    wake_failure: Annotated[float, Meta(ge=0, lt=1)] = 0.0
+    crews: Annotated[int, Meta(ge=1, le=1000)] = 2
+
+    def __post_init__(self) -> None:
+        check_topic_name(self.name)
+        self._check_quantity()
+        self._check_timing()
+        if not 1 <= len(self.sensor) <= MAX_MEMBERS:
+            raise InputError(
+                f"has {len(self.sensor)} sensors: give 1 to {MAX_MEMBERS} [[group.sensor]] tables"
+            )
+
+    def _check_quantity(self) -> None:
+        low, high = self.range
+        if not (math.isfinite(high - low) and low < high):
+            raise InputError(f"range [{low:g}, {high:g}] must be two finite numbers, the lower one first")
+        if self.tolerance == self.tolerance_pct == 0:
+            raise InputError("tolerance is zero, so no two sensors would agree: give how far they may differ")
+        if math.isinf(self.tolerance + self.tolerance_pct):
+            raise InputError("tolerance is infinite: give how far healthy sensors may differ")
+
+    def _check_timing(self) -> None:
+        _check_spans(self, "period", "turn", "peer_max_age", "heartbeat", "mttf", "mttr")
+        _check_spans(self, "proof_test", "dormant_mttf", endless=True)
+        if self.period < MIN_PERIOD:
+            raise InputError(f'period is below the limit: give "{MIN_PERIOD * 1000:g}ms" or more')
+        if self.warmup == math.inf:
+            raise InputError('warmup cannot be "never": give a duration such as "2s"')
+        if self.duty_cycle and self.period < 2 * self.warmup:
+            raise InputError("duty_cycle needs a period of at least twice the warmup: lengthen the period")
+        if self.heartbeat is not None and self.deadband is None:
+            raise InputError("heartbeat does nothing without deadband: add a deadband, or remove heartbeat")
+
+    def spec(self) -> GroupSpec:
+        return GroupSpec(
+            name=self.name,
+            sensors=tuple(table["name"] for table in self.sensor),
+            period=float(self.period),
+            low=self.range[0],
+            high=self.range[1],
+            tolerance=self.tolerance,
+            tolerance_pct=self.tolerance_pct,
+            unit=self.unit,
+            standby=self.standby,
+            warmup=float(self.warmup),
+            proof_test=None if self.proof_test is None else float(self.proof_test),
+            max_wakes_per_hour=self.max_wakes_per_hour,
+            turn=float(self.turn),
+            duty_cycle=self.duty_cycle,
+            peers=self.peers,
+            mttf_h=self.mttf / HOUR,
+            mttr_h=self.mttr / HOUR,
+            dormant_mttf_h=self.dormant_mttf / HOUR,
+            wake_failure=self.wake_failure,
+            crews=self.crews,
+        )
