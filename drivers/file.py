@@ -1,0 +1,129 @@
+"""A sensor and a switch that are files, as in sysfs."""
+
+import os
+import time
+from contextlib import suppress
+from pathlib import Path
+
+from drivers.common.durations import Seconds
+from drivers.common.errors import DriverError, InputError
+from drivers.common.settings import Settings
+from drivers.protocols import Context
+from drivers.text import TextFormat, decode, excerpt, make_parser
+
+MAX_BYTES = 16384
+_REWRITE_PAUSES = (0.001, 0.004, 0.015)
+
+
+def locate(written: str, context: Context) -> Path:
+    """A path of the configuration, where a relative one starts at its file."""
+    if not written or "\0" in written:
+        raise InputError(f"{excerpt(written)} is not a path: name a file")
+    return Path(os.path.abspath(context.folder / os.path.expanduser(written)))
+
+
+def read_small(path: Path) -> bytes:
+    """The whole of a short file. A pipe or terminal in its place cannot block."""
+    try:
+        descriptor = os.open(path, os.O_RDONLY | os.O_NONBLOCK | os.O_NOCTTY)
+        try:
+            content = os.read(descriptor, MAX_BYTES + 1)
+        finally:
+            os.close(descriptor)
+    except OSError as error:
+        raise DriverError(f"{path}: {error.strerror}") from None
+    if len(content) > MAX_BYTES:
+        raise DriverError(f"{path}: longer than the limit of {MAX_BYTES} bytes")
+    return content
+
+
+def read_value(path: Path) -> str:
+    """A file's text. One that is being rewritten is empty for a moment, so that is waited out."""
+    for pause in (*_REWRITE_PAUSES, 0):
+        if text := decode(read_small(path)):
+            return text
+        time.sleep(pause)
+    raise DriverError(f"{path}: empty")
+
+
+class FileSensor:
+    class Options(TextFormat, kw_only=True):
+        path: str
+        max_age: Seconds | None = None  # of the file's last change, for one that a program writes
+
+    def __init__(self, options: Options, context: Context) -> None:
+        self._path = locate(options.path, context)
+        self._max_age = options.max_age
+        self._parse = make_parser(options)
+        self._changed = (0, 0.0)  # the file's time stamp, and when that was on the monotonic clock
+        self.bus = f"files in {self._path.parent}"
+
+    def read(self) -> float:
+        text = read_value(self._path)
+        if self._max_age is not None and (age := self._age()) > self._max_age:
+            raise DriverError(f"{self._path}: not written for {age:.3g} s, which is more than max_age")
+        return self._parse(text)
+
+    def _age(self) -> float:
+        """The wall clock may step, so it only dates a change when that is first seen."""
+        stamp, now = self._path.stat().st_mtime_ns, time.monotonic()
+        if stamp != self._changed[0]:
+            self._changed = (stamp, now - max(time.time() - stamp / 1e9, 0))
+        return now - self._changed[1]
+
+    def advice(self) -> list[str]:
+        if "/hwmon" in str(self._path):
+            return ['hwmon numbers change between boots: driver = "hwmon" finds the chip by name']
+        return []
+
+    def close(self) -> None:
+        pass
+
+
+class FileSwitch:
+    class Options(Settings, kw_only=True):
+        path: str
+        on: str = "1"
+        off: str = "0"
+        readback: bool | str = True  # or another file, such as an auxiliary contact's
+        settle: Seconds = Seconds(0.1)  # how long the read-back may take to follow
+
+        def __post_init__(self) -> None:
+            if self.on.strip() == self.off.strip():
+                raise InputError("on and off must differ")
+
+    def __init__(self, options: Options, context: Context) -> None:
+        self._options = options
+        self._path = locate(options.path, context)
+        other = options.readback
+        self._readback = locate(other, context) if isinstance(other, str) else self._path
+        self.bus = f"switches in {self._path.parent}"
+
+    def set(self, on: bool) -> None:
+        self._write((self._options.on if on else self._options.off).encode())
+        deadline = time.monotonic() + self._options.settle
+        while self._options.readback and self.state() is not on:
+            if time.monotonic() > deadline:
+                found = excerpt(read_small(self._readback).strip())
+                raise DriverError(f"{self._readback}: reads {found} after switching {'on' if on else 'off'}")
+            time.sleep(0.005)
+
+    def _write(self, content: bytes) -> None:
+        try:
+            # Not truncated first, so that whoever watches the file never finds it empty.
+            descriptor = os.open(self._path, os.O_WRONLY | os.O_CREAT | os.O_NONBLOCK | os.O_NOCTTY, 0o644)
+            try:
+                os.write(descriptor, content)
+                with suppress(OSError):  # a device file has no length
+                    os.ftruncate(descriptor, len(content))
+            finally:
+                os.close(descriptor)
+        except OSError as error:
+            raise DriverError(f"{self._path}: cannot be written: {error.strerror}") from None
+
+    def state(self) -> bool | None:
+        found = read_small(self._readback).decode(errors="replace").strip()
+        return {self._options.on.strip(): True, self._options.off.strip(): False}.get(found)
+
+    def close(self) -> None:
+        pass

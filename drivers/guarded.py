@@ -1,0 +1,82 @@
+"""What wraps every driver, ours or another package's, so that it can fail in one way only."""
+
+from contextlib import suppress
+
+from drivers.common.errors import DriverError
+from drivers.protocols import Device, Sensor, Switch
+from drivers.scaling import Scaling
+
+
+def describe(error: BaseException) -> str:
+    """An exception as a short reason."""
+    if isinstance(error, OSError) and error.strerror:
+        return error.strerror
+    return f"{type(error).__name__}: {error}"[:200]
+
+
+class _Guarded:
+    def __init__(self, driver: Device) -> None:
+        self.driver = driver
+        self.bus = driver.bus
+
+    def close(self) -> None:
+        with suppress(Exception):
+            self.driver.close()
+
+    def _unexpected(self, error: Exception) -> DriverError:
+        self.close()  # its state is unknown now, so the next call starts afresh
+        return DriverError(describe(error))
+
+
+class GuardedSensor(_Guarded):
+    """Gives a finite, scaled value or raises DriverError."""
+
+    driver: Sensor
+
+    def __init__(self, driver: Sensor, scaling: Scaling) -> None:
+        super().__init__(driver)
+        self.scaling = scaling
+
+    def prepare(self) -> None:
+        """Say that reads will follow, as after waking, so that a stream is heard from now. Never raises."""
+        if prepare := getattr(self.driver, "prepare", None):
+            with suppress(Exception):  # the read that follows reports it
+                prepare()
+
+    def read_raw(self) -> float:
+        try:
+            return float(self.driver.read())
+        except DriverError:
+            raise
+        except Exception as error:
+            raise self._unexpected(error) from error
+
+    def read(self) -> float:
+        return self.scaling.apply(self.read_raw())
+
+    def advice(self) -> list[str]:
+        """What the driver would tell someone who is setting it up, after a read."""
+        with suppress(Exception):
+            return list(getattr(self.driver, "advice", list)())
+        return []
+
+
+class GuardedSwitch(_Guarded):
+    """Switches or raises DriverError."""
+
+    driver: Switch
+
+    def set(self, on: bool) -> None:
+        try:
+            self.driver.set(bool(on))
+        except DriverError:
+            raise
+        except Exception as error:
+            raise self._unexpected(error) from error
+
+    def state(self) -> bool | None:
+        """Whether it is on, if the hardware can tell."""
+        with suppress(Exception):
+            if state := getattr(self.driver, "state", None):
+                return None if (on := state()) is None else bool(on)
+        return None

@@ -1,0 +1,146 @@
+"""Finding the number in a line or message of text. Serial, file and MQTT sensors share these settings."""
+
+import re
+from collections.abc import Callable
+from functools import partial
+from typing import Annotated, Any, Literal
+
+import msgspec
+
+from drivers.common.errors import DriverError, InputError
+from drivers.common.settings import Settings
+
+_DIGITS = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
+_NUMBER = rf"[+-]? *{_DIGITS}|[+-]?(?i:nan|inf|infinity|ovf)\b"
+_WITH_UNIT = re.compile(rf"\s*({_NUMBER})(?: *[^\d\s.,+-][^\s,]*)?\s*")
+# Digits inside a name, as in "DHT22" or "temp1", are no reading. Balances pad after the sign.
+_FIRST = re.compile(
+    rf"(?:(?<![^,;:=]) *[+-] *|[+-]|(?<![\w.])|(?<=^[A-Za-z])(?=[0-9]+\.)){_DIGITS}(?P<torn>\.[0-9])?"
+    r"|\b(?i:nan|inf|ovf)\b"
+)
+_NOISE = re.compile(r"[\x00\x01\x04-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f]")  # STX and ETX frame real lines
+_LATIN_UNITS = b"\xb0\xb2\xb3\xb5"  # ° ² ³ µ
+
+
+class Unrelated(DriverError):
+    """The text is not about this sensor: a banner, or another sensor's line."""
+
+
+class TextFormat(Settings, kw_only=True):
+    """With none of field, key, json and regex, the reading is the first number."""
+
+    field: Annotated[int, msgspec.Meta(ge=1)] | None = None
+    separator: Annotated[str, msgspec.Meta(min_length=1)] | None = None
+    key: Annotated[str, msgspec.Meta(min_length=1)] | None = None
+    json: str | tuple[str | int, ...] | None = None
+    regex: str | None = None
+    prefix: str = ""
+    decimal: Literal[".", ","] = "."
+
+    def __post_init__(self) -> None:
+        chosen = [name for name in ("field", "key", "json", "regex") if getattr(self, name) is not None]
+        if len(chosen) > 1:
+            raise InputError(f"{' and '.join(chosen)} each say where the number is: keep one")
+        if self.separator and not self.field:
+            raise InputError("separator needs field, the place of the number counted from 1")
+        if self.separator == self.decimal:
+            raise InputError("separator and decimal must differ")
+        try:
+            re.compile(self.regex or "")
+        except (re.error, OverflowError, RecursionError) as error:
+            raise InputError(f"regex is not valid: {error}; write it in single quotes") from None
+
+
+def excerpt(text: str | bytes) -> str:
+    """A device's own words, short and safe to print."""
+    return repr(text[:60]).removeprefix("b") + ("..." if len(text) > 60 else "")
+
+
+def decode(raw: bytes) -> str:
+    """A device's bytes as text. Line noise is refused, since it may have eaten a digit."""
+    try:
+        text = raw.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        text = raw.decode("latin-1") if raw.translate(None, _LATIN_UNITS).isascii() else "\x00"
+    if _NOISE.search(text):
+        raise DriverError(f"garbage instead of text: {excerpt(raw)}")
+    return text.replace("−", "-").strip("\x02\x03 \t\r\n")
+
+
+def json_value(text: str | bytes, path: str | tuple[str | int, ...]) -> object:
+    """What a dotted path, or a list of keys, leads to in a JSON document."""
+    try:
+        node: Any = msgspec.json.decode(text)
+    except (ValueError, RecursionError):
+        raise Unrelated(f"not JSON: {excerpt(text)}") from None
+    for step in re.findall(r"[^.\[\]]+", path.removeprefix("$")) if isinstance(path, str) else path:
+        try:
+            node = node[int(step)] if isinstance(node, list) else node[str(step)]
+        except (LookupError, TypeError, ValueError):
+            raise Unrelated(f'no "{step}" in {excerpt(text)}') from None
+    return node
+
+
+def make_parser(form: TextFormat) -> Callable[[str], float]:
+    """A function from text to its number. It raises DriverError, or Unrelated."""
+    find = _finder(form)
+
+    def parse(text: str) -> float:
+        if not text.startswith(form.prefix):
+            raise Unrelated(f'{excerpt(text)} does not start with "{form.prefix}"')
+        return _to_number(_with_point(find(text), form), text)
+
+    return parse
+
+
+def _finder(form: TextFormat) -> Callable[[str], str]:
+    if form.json is not None:
+        return partial(_in_json, form.json)
+    if form.field is not None:
+        return partial(_field, form)
+    if form.regex is not None:
+        return partial(_matched, re.compile(form.regex), "does not match the regex")
+    if form.key is not None:
+        ends = r"\s;&|" + ("," if form.decimal == "." else "")
+        pattern = re.compile(rf"(?<![\w.]){re.escape(form.key)}\s*[=:]\s*((?:[+-] *)?[^{ends}]*)")
+        return partial(_matched, pattern, f'has no key "{form.key}"')
+    return lambda text: _first_number(_with_point(text.removeprefix(form.prefix), form))
+
+
+def _with_point(text: str, form: TextFormat) -> str:
+    return text if form.decimal == "." else re.sub(r"(?<=[0-9]),(?=[0-9])", ".", text)
+
+
+def _first_number(text: str) -> str:
+    if found := _FIRST.search(text):
+        return found[0]
+    raise Unrelated(f"no number in {excerpt(text)}")
+
+
+def _in_json(path: str | tuple[str | int, ...], text: str) -> str:
+    value = json_value(text, path)
+    return str(value) if isinstance(value, int | float | str) else "null"
+
+
+def _field(form: TextFormat, text: str) -> str:
+    marks = ";\t," if form.decimal == "." else ";\t"
+    separator = form.separator or next((mark for mark in marks if mark in text), " ")
+    fields = text.split(None if separator == " " else separator)
+    assert form.field is not None
+    if len(fields) < form.field:
+        raise Unrelated(f"no field {form.field} in {excerpt(text)}")
+    return fields[form.field - 1].strip().strip('"')
+
+
+def _matched(pattern: re.Pattern[str], complaint: str, text: str) -> str:
+    found = pattern.search(text)
+    if not found:
+        raise Unrelated(f"{excerpt(text)} {complaint}")
+    return found["value" if "value" in pattern.groupindex else min(pattern.groups, 1)] or ""
+
+
+def _to_number(written: str, text: str) -> float:
+    found = _WITH_UNIT.fullmatch(written) if len(written) < 100 and "0x" not in written.lower() else None
+    if not found or found[1].lower().endswith("ovf"):
+        raise DriverError(f"{excerpt(written)} is not a number, in {excerpt(text)}")
+    return float(found[1].replace(" ", ""))
