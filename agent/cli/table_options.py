@@ -1,0 +1,39 @@
+"""The options of the table reader, the same in every command that reads a table."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+_OPTIONS: dict[str, dict[str, Any]] = {
+    "encoding": {"metavar": "NAME", "help": "The file's code page, such as cp1252."},
+    "delimiter": {"metavar": "CHAR", "help": "What parts the cells: one character, tab or space."},
+    "decimal": {"metavar": "point|comma", "help": "The decimal mark, where 1.234 could be either."},
+    "header_row": {
+        "metavar": "LINE",
+        "type": click.IntRange(min=0),
+        "help": "The line with the column names; 0 for none.",
+    },
+    "sheet": {"metavar": "NAME", "help": "The sheet of an xlsx file, by name or number."},
+    "date_format": {
+        "metavar": "FORMAT",
+        "help": "dmy, mdy, ymd, a pattern like '%d.%m.%Y %H:%M', unix, unix-ms, excel, seconds or ms.",
+    },
+    "timezone": {"metavar": "ZONE", "help": "For times that name none: Europe/Berlin, +02:00. Else UTC."},
+}
+
+
+def table_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Adds the reader's options, which reach the command as one argument, `table_options`."""
+
+    @functools.wraps(command)
+    def gathered(*arguments: Any, **given: Any) -> Any:
+        from agent.inputs.tables import TableOptions
+
+        options = TableOptions(**{name: given.pop(name) for name in _OPTIONS})
+        return command(*arguments, table_options=options, **given)
+
+    for name, settings in reversed(_OPTIONS.items()):
+        click.option("--" + name.replace("_", "-"), **settings)(gathered)
+    return gathered

@@ -1,0 +1,216 @@
+"""A table's time column, as seconds."""
+
+import math
+import re
+from datetime import UTC, datetime
+from typing import TYPE_CHECKING
+
+from agent.inputs.tables.date_order import order_in, settle_order
+from agent.inputs.tables.names import is_time_name
+from agent.inputs.tables.rows import Row, quoted
+from agent.inputs.tables.stamps import Stamp, day_number, parse_stamp
+from agent.inputs.tables.zones import LocalTime, find_zone, offset_seconds
+from drivers.common.errors import InputError
+
+if TYPE_CHECKING:
+    from agent.inputs.tables.table import Table
+
+_DAY = 86400.0
+_LATEST = 2.5e11  # datetime ends with the year 9999
+_EXCEL_1970 = 25569
+_EPOCHS = {"unix": 1.0, "unix-ms": 1e-3, "unix-us": 1e-6, "unix-ns": 1e-9}
+_ELAPSED = {
+    "seconds": 1.0,
+    "ms": 1e-3,
+    "us": 1e-6,
+    "ns": 1e-9,
+    "minutes": 60.0,
+    "hours": 3600.0,
+    "days": _DAY,
+}
+_UNIT_WORDS = {
+    "ms": "ms|msec|millis|milliseconds?",
+    "us": "[uµμ]s|micros|microseconds?",
+    "ns": "ns|nanoseconds?",
+    "seconds": "s|secs?|seconds?",
+    "minutes": "mins?|minutes?",
+    "hours": "h|hrs?|hours?",
+    "days": "d|days?",
+}
+_ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d")
+
+
+class Clock:
+    """Reads the times of rows taken in file order, which tells when midnight or a clock change passes."""
+
+    def __init__(self, table: "Table", column: int | None) -> None:
+        self._table = table
+        self.columns = _with_partner(table, _time_column(table) if column is None else column)
+        self._column = self.columns[0]
+        self._label = " ".join(f"{table.columns[c]} {table.units[c]}" for c in self.columns)
+        self.zone = find_zone(table.options.timezone, self._label)
+        self._format = table.options.date_format or ""
+        self._order = order_in(self._format)
+        known = self._order or "%" in self._format or self._format in ("", "excel", *_EPOCHS, *_ELAPSED)
+        if not known:
+            raise InputError(
+                f"--date-format {self._format} is unknown: give dmy, mdy, ymd, a pattern like "
+                f'"%d.%m.%Y %H:%M", excel, {", ".join(_EPOCHS | _ELAPSED)}'
+            )
+        stamps = [parse_stamp(self.written(row)) for row in table.sample[:20]]
+        self._count: str | None = None  # what a column of plain numbers counts
+        if self._format in ("excel", *_EPOCHS, *_ELAPSED):
+            self._count = self._format
+        elif table.is_numeric(self._column) and "%" not in self._format and not (stamps and all(stamps)):
+            self._count = self._counted()
+        timed_only = any(stamps) and not any(stamp.date for stamp in stamps if stamp)
+        self.dated = self._count not in _ELAPSED and not timed_only
+        self._restart()
+
+    def written(self, row: Row) -> str:
+        if len(self.columns) == 1:
+            return row.cells[self._column]
+        day, time = (row.cells[column] for column in self.columns)
+        return f"{day.removesuffix(' 00:00:00')} {time}"
+
+    def seconds(self, row: Row) -> float:
+        """Unix time where the file has dates; otherwise seconds on the file's own scale."""
+        seconds = self.read(row)
+        if seconds is None:
+            raise self.error(row)
+        return seconds
+
+    def read(self, row: Row) -> float | None:
+        """As `seconds`, but None for a cell that is no time."""
+        if row.line < self._line:
+            self._restart()
+        self._line = row.line
+        try:
+            seconds = self._from_count(row) if self._count else self._from_text(row)
+        except OverflowError:
+            return None
+        return seconds if seconds is not None and -_LATEST / 5 < seconds < _LATEST else None
+
+    def error(self, row: Row, advice: str = "") -> InputError:
+        order = self._format or self._order
+        cause = f"{quoted(self.written(row))} is not a time" + (f" in the form {order}" if order else "")
+        return self._table.error(row, self._column, f"{cause}: correct it or give --date-format{advice}")
+
+    def _restart(self) -> None:
+        self._local = LocalTime(self.zone)
+        self._line = 0
+        self._time_of_day = self._midnights = 0.0
+
+    def _from_count(self, row: Row) -> float | None:
+        count = self._table.reading(row, self._column, quiet=True)
+        if math.isnan(count):
+            return None
+        if self._count == "excel":  # five decimals of a day are nearly a second
+            return self._local.to_utc(round((count - _EXCEL_1970) * _DAY, 2))
+        return count * (_EPOCHS.get(self._count or "") or _ELAPSED[self._count or ""])
+
+    def _from_text(self, row: Row) -> float | None:
+        text = self.written(row)
+        try:
+            if "%" in self._format:
+                return self._from_moment(datetime.strptime(text, self._format))
+            if _ISO.match(text):
+                return self._from_moment(datetime.fromisoformat(text))
+        except (ValueError, re.error):
+            pass
+        stamp = parse_stamp(text)
+        if stamp is None or self.dated != (stamp.date is not None):
+            return None
+        if stamp.date is None:
+            return self._past_midnights(stamp.seconds or 0.0)
+        year_first = len(stamp.date[0]) == 4 and stamp.date[0].isdecimal()
+        if self._order is None and not year_first:
+            self._order = settle_order(self._table, self._column, self.written)
+        day = day_number(stamp.date, self._order or "ymd")
+        return None if day is None else self._in_zone(row, day * _DAY + (stamp.seconds or 0.0), stamp)
+
+    def _from_moment(self, moment: datetime) -> float:
+        if moment.tzinfo:
+            return moment.timestamp()
+        if not self.dated:
+            return self._past_midnights((moment - datetime(1900, 1, 1)).total_seconds())
+        return self._local.to_utc(moment.replace(tzinfo=UTC).timestamp())
+
+    def _in_zone(self, row: Row, local: float, stamp: Stamp) -> float:
+        offset = offset_seconds(stamp.zone) if stamp.zone else None
+        if offset is not None:
+            return local - offset
+        if stamp.zone and self.zone is None:
+            cause = f"the time zone {quoted(stamp.zone.upper())} is unknown or has several meanings"
+            raise self._table.error(row, self._column, f"{cause}: give --timezone, like America/Chicago")
+        return self._local.to_utc(local)
+
+    def _past_midnights(self, time_of_day: float) -> float:
+        if time_of_day < self._time_of_day - _DAY / 2:
+            self._midnights += _DAY
+        self._time_of_day = time_of_day
+        return self._midnights + time_of_day
+
+    def _counted(self) -> str:
+        """What plain numbers count, from their size and the column's name."""
+        rows = self._table.sample[:20]
+        counts = sorted(
+            c for row in rows if not math.isnan(c := self._table.reading(row, self._column, quiet=True))
+        )
+        middle = counts[len(counts) // 2] if counts else 0.0
+        words = re.findall(r"[^\W\d_]+", self._label.lower())
+        unit = next((u for u, form in _UNIT_WORDS.items() if any(re.fullmatch(form, w) for w in words)), None)
+        for epoch, scale in _EPOCHS.items():
+            if 3e8 < middle * scale < 5e9 and (unit is None or _ELAPSED[unit] == scale):
+                return epoch
+        steps = (counts[-1] - counts[0]) / max(len(counts) - 1, 1) if counts else 0.0
+        if unit is None and 30000 < middle < 70000:
+            if "date" in self._label.lower():
+                return "excel"
+            if steps <= 1:
+                raise self._table.error(
+                    rows[0],
+                    self._column,
+                    f"{quoted(self.written(rows[0]))} may be a spreadsheet's date or a count of seconds: "
+                    "give --date-format excel or --date-format seconds",
+                )
+        return unit or "seconds"
+
+
+def _time_column(table: "Table") -> int:
+    """A column of dates if there is one, then times of day, then numbers under a name like "time"."""
+    columns = range(len(table.columns))
+    stamped = [column for column in columns if table.kind(column) == "time"]
+    dated = [column for column in stamped if any(stamp.date for stamp in _stamps(table, column))]
+    named = [column for column in columns if is_time_name(table.columns[column])]
+    if choices := dated or stamped:
+        exact = table.find("time", "timestamp", "datetime", "date")
+        return exact if exact is not None and exact in choices else choices[0]
+    if named:
+        return named[0]
+    if table.columns and not table.has_header and table.is_numeric(0):
+        return 0
+    raise InputError(f"{table.path}: no column holds times: name one with --time. {table.listing()}")
+
+
+def _with_partner(table: "Table", column: int) -> tuple[int, ...]:
+    """A column of bare dates goes with a column of times of day."""
+
+    def is_date(index: int) -> bool:
+        stamps = _stamps(table, index)
+        return bool(stamps) and all(stamp.date and not stamp.seconds for stamp in stamps)
+
+    def is_time_of_day(index: int) -> bool:
+        stamps = _stamps(table, index)
+        return bool(stamps) and not any(stamp.date for stamp in stamps)
+
+    nearest = sorted(range(len(table.columns)), key=lambda index: abs(index - column - 0.1))[1:9]
+    if is_date(column):
+        return next(((column, other) for other in nearest if is_time_of_day(other)), (column,))
+    if is_time_of_day(column):
+        return next(((other, column) for other in nearest if is_date(other)), (column,))
+    return (column,)
+
+
+def _stamps(table: "Table", column: int) -> list[Stamp]:
+    return [stamp for row in table.sample[:20] if (stamp := parse_stamp(row.cells[column]))]

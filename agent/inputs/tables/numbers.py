@@ -1,0 +1,52 @@
+"""Numbers as they are written around the world, and the words that stand for none."""
+
+import math
+import re
+import unicodedata
+
+MISSING_WORDS = frozenset(
+    {"", "-", "--", "---", "–", "—", "?", ".", "na", "n/a", "n.a.", "nan", "-nan", "null", "none", "nil"}
+    | {"error", "err", "missing", "unknown", "unavailable", "no data", "nodata", "n/d", "undefined", "\\n"}
+    | {"inf", "+inf", "-inf", "infinity", "-infinity", "ovf", "<na>", "nat"}
+    | {"#n/a", "#nv", "#value!", "#div/0!", "#ref!", "#num!", "#name?", "#null!"}
+)
+# No durations and no bare prefixes: dropping the y of "2y" or the k of "2k" would change the number.
+_UNIT = r"%(?: ?RH)?|[°o\ufffd]? ?[CF]|°|K|V|A|W|kWh?|[hk]?Pa|m?bar|psi|ppm|lu?x|[μu]g/m3|m/s"
+_WRITTEN = re.compile(rf"([+-]?[\d.,](?:[\d.,' ]*[\d.,])?(?:[eE][+-]?\d+)?) ?({_UNIT})?")
+_AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_FORMS = {
+    mark: re.compile(
+        rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{group}' ]\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][+-]?\d+)?"
+    )
+    for mark, group in (".,", ",.")
+}
+_LOOK_ALIKES = str.maketrans("−–’", "--'")
+
+
+def is_missing(cell: str) -> bool:
+    return cell.lower() in MISSING_WORDS
+
+
+def split_unit(cell: str) -> tuple[str, str]:
+    """The digits and the unit of "21,5 °C"; both are empty if the cell is no number."""
+    if len(cell) > 64:
+        return "", ""
+    text = cell if cell.isascii() else unicodedata.normalize("NFKC", cell).translate(_LOOK_ALIKES)
+    found = _WRITTEN.fullmatch(text.lstrip("'"))
+    return (found[1], found[2] or "") if found else ("", "")
+
+
+def is_ambiguous(digits: str) -> bool:
+    """Whether the one mark could part decimals or thousands, as in 1.234."""
+    return _AMBIGUOUS.fullmatch(digits) is not None
+
+
+def decimal_marks(digits: str) -> str:
+    """The decimal marks with which the digits are a number."""
+    return "".join(mark for mark, form in _FORMS.items() if form.fullmatch(digits))
+
+
+def to_float(digits: str, mark: str) -> float:
+    plain = re.sub("[,' ]" if mark == "." else "[.' ]", "", digits).replace(",", ".")
+    value = float(plain)
+    return value if math.isfinite(value) else math.nan
