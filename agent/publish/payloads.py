@@ -1,0 +1,106 @@
+"""The payload of each topic. Times are RFC 3339 in UTC; a number that is missing is null."""
+
+from typing import Annotated, Any, Literal
+
+import msgspec
+from msgspec import UNSET, Meta, Struct, UnsetType
+
+from agent.core.estimates import Reliability
+from agent.core.messages import GroupState, Quality
+
+Time = Annotated[str, Meta(extra_json_schema={"format": "date-time"})]
+Clock = Literal["unsynced"] | UnsetType  # present until the system clock is known to be set
+Name = Annotated[str, Meta(min_length=1, max_length=128)]
+
+
+class Value(Struct, gc=False):
+    """A group's value. `seq` counts the group's values from 0 within one `boot`."""
+
+    ts: Time
+    boot: str
+    seq: int
+    value: float | None
+    unit: str
+    quality: Quality
+    source: str | None
+    clock: Clock = UNSET
+
+
+class BatchedValue(Struct, gc=False):
+    seq: int
+    value: float | None
+    unit: str
+    quality: Quality
+    source: str | None
+
+
+class Batch(Struct):
+    """The values of one moment, by group."""
+
+    ts: Time
+    boot: str
+    values: dict[str, BatchedValue]
+    clock: Clock = UNSET
+
+
+class State(GroupState, frozen=True, kw_only=True):
+    """A group's level, and each member's role and health."""
+
+    ts: Time
+    clock: Clock = UNSET
+
+
+class Outlook(Reliability, frozen=True, kw_only=True):
+    """A group's availability and reliability from its present state. Intervals hold 90 %."""
+
+    ts: Time
+    clock: Clock = UNSET
+
+
+class EventPayload(Struct, frozen=True):
+    """Something that happened. `id` rises by one, across restarts, within one `store`."""
+
+    store: str
+    id: int
+    ts: Time
+    group: str | None
+    sensor: str | None
+    type: str
+    message: str
+    count: int | UnsetType = UNSET  # of values or events that were lost
+    clock: Clock = UNSET
+
+
+class Command(Struct, frozen=True, kw_only=True):
+    """An operator's command. Some actions take further keys."""
+
+    id: Name | int
+    expires: Time
+    action: Name
+    group: Name | None = None
+    sensor: Name | None = None
+    force: bool = False
+    signature: str | None = None
+
+
+class CommandReply(Struct, frozen=True):
+    """The answer to a command. `id` is null if the command had none that could be read."""
+
+    id: str | int | None
+    ok: bool
+    message: str
+
+
+# The JSON topics below a gateway's root.
+PAYLOADS: dict[str, Any] = {
+    "<group>/value": Value,
+    "<group>/backlog": list[Value],
+    "<group>/state": State,
+    "<group>/reliability": Outlook,
+    "values": Batch,
+    "event": EventPayload,
+    "cmd": Command,
+    "cmd/reply": CommandReply,
+}
+
+encode = msgspec.json.Encoder().encode

@@ -1,0 +1,1 @@
+"""Talking to an MQTT broker: the settings, and a connection that keeps itself up."""

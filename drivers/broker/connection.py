@@ -1,0 +1,301 @@
+"""A connection to a broker that keeps itself up, on one thread of its own."""
+
+import logging
+import os
+import queue
+import random
+import select
+import socket
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from paho.mqtt.client import MQTTMessage, topic_matches_sub
+from paho.mqtt.reasoncodes import ReasonCode
+
+from drivers.broker import failures
+from drivers.broker.client import BufferedClient
+from drivers.broker.message import Done, Listener, Message
+from drivers.broker.settings import BrokerSettings
+from drivers.broker.window import MAX_IN_FLIGHT, Bundle, Window
+from drivers.common.errors import BusError
+
+__all__ = ["Connection", "Message"]
+
+log = logging.getLogger(__name__)
+Ready = Callable[[bool], object]
+_FIRST_RETRY_S, _LAST_RETRY_S = 0.1, 10.0
+_STEADY_S = 2.0  # a connection that ends sooner does not reset the back-off
+_COMPLAIN_EVERY_S = 600.0
+
+
+class Connection:
+    """Nothing is queued while the broker is away, and nothing is sent twice: callers are told what was
+    acknowledged. Every method may be called from any thread. Callbacks run on the connection's thread,
+    and one that raises is logged.
+    """
+
+    def __init__(
+        self,
+        settings: BrokerSettings,
+        *,
+        folder: Path = Path(),
+        client_id: str = "",
+        will: Callable[[], Message] | None = None,
+        on_connect: Callable[[], object] | None = None,
+        on_disconnect: Callable[[], object] | None = None,
+    ) -> None:
+        self._settings, self._folder = settings, folder
+        self._client_id = client_id or f"sparewatch{os.urandom(6).hex()}"
+        self._make_will, self._on_connect, self._on_disconnect = will, on_connect, on_disconnect
+        self._will: Message | None = None
+        self._changed = threading.Condition()
+        self._connected = self._stopping = self._say_goodbye = False
+        self._failure: BusError | None = None  # of the latest attempt that ended
+        self._ending: BusError | None = None  # of this one
+        self._window = Window(lambda bundle: self._call(bundle.done, bundle.delivered))
+        self._listeners: dict[str, dict[Listener, Ready | None]] = {}
+        self._resubscribe: deque[str] = deque()  # filters whose listeners changed
+        self._subscribing: dict[int | None, str] = {}
+        self._complaints: dict[str, float] = {}
+        self._wakers: tuple[socket.socket, ...] = ()
+        self._thread = threading.Thread(target=self._run, name="mqtt", daemon=True)
+
+    @property
+    def connected(self) -> bool:
+        return self._connected
+
+    @property
+    def problem(self) -> str | None:
+        failure = self._failure
+        return None if failure is None else f"broker {self._settings.address}: {failure}"
+
+    def start(self) -> None:
+        self._wakers = socket.socketpair()
+        for end in self._wakers:
+            end.setblocking(False)
+        self._thread.start()
+
+    def stop(self, timeout: float = 1.0) -> None:
+        """A clean disconnect sends no will, so it is published first; failing that, we just hang up."""
+        self._say_goodbye = True
+        if self._will is not None:
+            try:
+                self.deliver(self._will, timeout)
+            except BusError:
+                self._say_goodbye = False
+        with self._changed:
+            self._stopping = True
+            self._changed.notify_all()
+        self._wake()
+        if self._thread.is_alive() and self._thread is not threading.current_thread():
+            self._thread.join(5.0 if self._connected else 0.2)  # a name look-up cannot be interrupted
+
+    def wait_connected(self, timeout: float) -> None:
+        with self._changed:
+            self._changed.wait_for(
+                lambda: self._connected or isinstance(self._failure, failures.Refused), timeout
+            )
+            if not self._connected:
+                raise self._unreachable()
+
+    def subscribe(self, topic_filter: str, listener: Listener, ready: Ready | None = None) -> None:
+        """`ready` hears, at each connection, whether the broker granted it."""
+        with self._changed:
+            self._listeners[topic_filter] = self._listeners.get(topic_filter, {}) | {listener: ready}
+            self._note_change(topic_filter)
+
+    def unsubscribe(self, topic_filter: str, listener: Listener) -> None:
+        with self._changed:
+            others = {k: v for k, v in self._listeners.get(topic_filter, {}).items() if k != listener}
+            if others:
+                self._listeners[topic_filter] = others
+            elif self._listeners.pop(topic_filter, None):
+                self._note_change(topic_filter)
+
+    def send(self, messages: Sequence[Message], done: Done | None = None, *, urgent: bool = False) -> None:
+        """`done` is called exactly once: before this returns, if there is no connection."""
+        with self._changed:
+            if taken := self._connected and bool(messages):
+                (self._window.urgent if urgent else self._window.ordinary).append(Bundle(messages, done))
+        if taken:
+            self._wake()
+        else:
+            self._call(done, 0)
+
+    def publish(self, message: Message, done: Done | None = None) -> None:
+        self.send([message], done)
+
+    def deliver(self, message: Message, timeout: float) -> None:
+        """Publish, and wait for the acknowledgement. Not for use in a callback."""
+        outcome: queue.SimpleQueue[int] = queue.SimpleQueue()
+        self.publish(message, outcome.put)
+        with suppress(queue.Empty):
+            if outcome.get(timeout=timeout):
+                return
+        if not self._connected:
+            raise self._unreachable()
+        raise BusError(f"broker {self._settings.address}: it did not accept the message to {message.topic}")
+
+    def _unreachable(self) -> BusError:
+        return BusError(self.problem or f"broker {self._settings.address}: it has not answered")
+
+    def _note_change(self, topic_filter: str) -> None:
+        if self._connected:
+            self._resubscribe.append(topic_filter)
+            self._wake()
+
+    def _wake(self) -> None:
+        if self._wakers:
+            with suppress(OSError):
+                self._wakers[1].send(b"!")
+
+    def _call(self, callback: Callable[..., object] | None, *arguments: object) -> None:
+        try:
+            if callback is not None:
+                callback(*arguments)
+        except Exception as error:
+            self._complain(f"an MQTT callback failed with {type(error).__name__}", trace=True)
+
+    def _complain(self, text: str, *, trace: bool = False) -> None:
+        now = time.monotonic()
+        self._complaints = {t: at for t, at in self._complaints.items() if now - at < _COMPLAIN_EVERY_S}
+        if text not in self._complaints and len(self._complaints) < 10:
+            self._complaints[text] = now
+            log.warning("%s", text, exc_info=trace)
+
+    def _run(self) -> None:
+        delay = _FIRST_RETRY_S
+        while not self._stopping:
+            began = time.monotonic()
+            try:
+                self._attempt()
+            except Exception as error:
+                self._ending = self._ending or failures.explain(error, self._settings)
+            with self._changed:
+                was_connected, self._connected = self._connected, False
+                self._failure = self._ending or failures.hang_up(self._settings, accepted=was_connected)
+                self._changed.notify_all()
+            self._window.abandon()
+            if was_connected:
+                self._call(self._on_disconnect)
+            if not self._stopping:
+                self._complain(f"{self.problem}")
+            steady = was_connected and time.monotonic() - began > _STEADY_S
+            delay = _FIRST_RETRY_S if steady else min(2 * delay, _LAST_RETRY_S)
+            with self._changed:
+                # Jitter, so that a fleet does not return all at once.
+                self._changed.wait_for(lambda: self._stopping, delay * random.uniform(0.5, 1))
+        for end in self._wakers:
+            end.close()
+
+    def _attempt(self) -> None:
+        self._ending = None
+        self._will = self._make_will() if self._make_will else None
+        client = BufferedClient(self._settings, self._folder, self._client_id, self._will)
+        client.on_connect, client.on_disconnect = self._accepted, self._dismissed
+        client.on_publish, client.on_subscribe = self._acknowledged, self._subscribed
+        client.on_message = self._received
+        endpoint = self._settings.endpoint
+        client.connect(endpoint.host, endpoint.port, round(self._settings.keepalive))
+        sock: Any = client.socket()
+        try:
+            with socket.socket(fileno=os.dup(sock.fileno())) as plain:
+                plain.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # we gather our own bursts
+            self._serve(client, sock.fileno())
+        finally:
+            sock.close()
+        if client.tls_error is not None and not self._connected:
+            raise client.tls_error
+
+    def _serve(self, client: BufferedClient, descriptor: int) -> None:
+        def publish(message: Message) -> int:
+            return client.publish(message.topic, message.payload, message.qos, message.retain).mid
+
+        poller, waker = select.poll(), self._wakers[0]
+        poller.register(waker, select.POLLIN)
+        while client.socket() is not None:
+            if self._connected:
+                self._update_subscriptions(client)
+                self._window.fill(publish)
+            if self._stopping:
+                if self._connected and self._say_goodbye:
+                    client.disconnect()
+                return
+            client.flush()
+            poller.register(descriptor, select.POLLIN | (select.POLLOUT if client.has_output else 0))
+            ready = dict(poller.poll(0 if client.has_input else client.keepalive * 250 or None))
+            if waker.fileno() in ready:
+                waker.recv(4096)
+            if descriptor in ready:
+                client.loop_read()
+            while client.has_input and client.socket() is not None:
+                client.loop_read()
+            client.loop_misc()
+
+    def _update_subscriptions(self, client: BufferedClient) -> None:
+        while self._resubscribe:
+            topic_filter = self._resubscribe.popleft()
+            try:
+                if topic_filter in self._listeners:
+                    self._subscribing[client.subscribe(topic_filter, 1)[1]] = topic_filter
+                else:
+                    client.unsubscribe(topic_filter)
+            except ValueError:
+                self._settle_subscription(topic_filter, granted=False)
+
+    def _accepted(self, _client: Any, _data: Any, _flags: Any, code: ReasonCode, properties: Any) -> None:
+        if code.is_failure:
+            raise failures.refusal(code, self._settings)
+        self._window.size = min(MAX_IN_FLIGHT, getattr(properties, "ReceiveMaximum", MAX_IN_FLIGHT))
+        log.info("connected to broker %s", self._settings.address)
+        with self._changed:
+            self._resubscribe, self._subscribing = deque(self._listeners), {}
+            self._connected, self._failure = True, None
+            self._changed.notify_all()
+        self._call(self._on_connect)
+
+    def _dismissed(self, _client: Any, _data: Any, flags: Any, code: ReasonCode, _properties: Any) -> None:
+        if flags.is_disconnect_packet_from_server:
+            self._ending = failures.refusal(code, self._settings)
+        elif code == "Keep alive timeout":
+            self._ending = failures.explain(TimeoutError(), self._settings)
+
+    def _acknowledged(self, _client: Any, _data: Any, message_id: int, code: ReasonCode, _: Any) -> None:
+        refused = code.is_failure
+        message = self._window.answer(message_id, accepted=not refused)
+        if refused and message is not None:
+            self._complain(f'the broker answered "{code}" to {message.topic}: check its access list')
+
+    def _subscribed(self, _client: Any, _data: Any, message_id: int, codes: list[ReasonCode], _: Any) -> None:
+        if (topic_filter := self._subscribing.pop(message_id, None)) is not None:
+            self._settle_subscription(topic_filter, granted=not codes[0].is_failure)
+
+    def _settle_subscription(self, topic_filter: str, *, granted: bool) -> None:
+        if not granted:
+            self._complain(f"could not subscribe to {topic_filter}: check it and the broker's access list")
+        for ready in self._listeners.get(topic_filter, {}).values():
+            self._call(ready, granted)
+
+    def _received(self, _client: Any, _data: Any, packet: MQTTMessage) -> None:
+        try:
+            message = Message(packet.topic, packet.payload, bool(packet.retain), packet.qos)
+        except UnicodeDecodeError:
+            return
+        with self._changed:
+            heard = [
+                listener
+                for topic_filter, listeners in self._listeners.items()
+                if topic_filter == message.topic
+                or (
+                    ("+" in topic_filter or "#" in topic_filter)
+                    and topic_matches_sub(topic_filter, message.topic)
+                )
+                for listener in listeners
+            ]
+        for listener in dict.fromkeys(heard):
+            self._call(listener, message)
