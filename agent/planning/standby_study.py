@@ -1,0 +1,101 @@
+"""One question put to the Markov model, as `sparewatch markov` asks it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from agent.analytics.chains import Floats
+from agent.analytics.markov import Figures, StandbyModel, evaluate
+from agent.analytics.markov_discrete import evaluate_steps
+from drivers.common.errors import InputError
+
+MAX_SPARES_HIDING = 15  # hidden failures square the number of states
+_LONGEST_H = 1e15
+
+
+@dataclass(frozen=True, kw_only=True)
+class Study:
+    """The fields are the command's options. Times are hours."""
+
+    standby: str
+    spares: int
+    healthy: int | None
+    crews: int
+    failure_rate: float
+    repair_rate: float
+    dormant_rate: float | None
+    wake_failure: float
+    warmup: float
+    proof_test: float
+    period: float
+    time: float
+    discrete: bool
+
+    def __post_init__(self) -> None:
+        members = self.spares + 1
+        if self.start > members:
+            raise InputError(
+                f"--healthy {self.start}: the group has only {members}; lower it or add --spares"
+            )
+        for name in ("time", "warmup", "period"):
+            if getattr(self, name) > _LONGEST_H:
+                raise InputError(f"--{name}: is past the limit of {_LONGEST_H:g} hours: shorten it")
+        if self.proof_test and self.standby != "hot" and self.spare_rate and self.spares > MAX_SPARES_HIDING:
+            raise InputError(
+                f"--spares {self.spares}: the limit is {MAX_SPARES_HIDING} when failures hide until a proof "
+                "test; use fewer, or leave out --proof-test"
+            )
+        if self.discrete:
+            self._check_discrete()
+
+    def _check_discrete(self) -> None:
+        if self.standby != "hot":
+            raise InputError("--discrete: describes sensors that are all awake: add --standby hot")
+        if max(self.failure_rate, self.repair_rate) > 1 or self.failure_rate == self.repair_rate == 1:
+            raise InputError("--discrete: the rates are chances per step: keep both at most 1, and one below")
+        if self.time != round(self.time):
+            raise InputError(f"--time {self.time:g}: with --discrete it counts steps: give a whole number")
+
+    @property
+    def start(self) -> int:
+        return self.spares + 1 if self.healthy is None else self.healthy
+
+    @property
+    def spare_rate(self) -> float:
+        if self.standby == "hot" or (self.standby == "warm" and self.dormant_rate is None):
+            return self.failure_rate
+        return self.dormant_rate or 0.0
+
+    def curve(self, intervals: int) -> tuple[Floats, Figures]:
+        """The figures at even times from 0 to `time`."""
+        times = np.linspace(0, self.time, intervals + 1)
+        if self.discrete:
+            times = np.unique(times.round())
+        return times, self._at(times)
+
+    def figures(self) -> dict[str, float]:
+        return {name: float(values[0]) for name, values in self._at(np.array([self.time]))._asdict().items()}
+
+    def _at(self, times: Floats) -> Figures:
+        if self.discrete:
+            return evaluate_steps(
+                times,
+                members=self.spares + 1,
+                failure=self.failure_rate,
+                repair=self.repair_rate,
+                crews=self.crews,
+                healthy=self.start,
+            )
+        model = StandbyModel(
+            standby=self.standby,
+            members=self.spares + 1,
+            failure_rate=self.failure_rate,
+            repair_rate=self.repair_rate,
+            crews=self.crews,
+            dormant_rate=self.dormant_rate,
+            wake_failure=self.wake_failure,
+            warmup_h=self.warmup,
+            proof_test_h=self.proof_test,
+            period_h=self.period,
+        )
+        return evaluate(model, times, self.start)
