@@ -1,5 +1,7 @@
 """Rule files, and the choice of an engine to run them."""
 
+import json
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -8,7 +10,7 @@ from typing import Any, Literal, get_args
 import msgspec
 
 from agent.analytics.fuzzy import Engine, NumpyEngine, RuleBase
-from agent.analytics.fuzzy.conditions import parse
+from agent.analytics.fuzzy.conditions import as_text, parse
 from agent.analytics.fuzzy.rulebase import Rule, UnknownNameError
 from agent.analytics.fuzzy.variables import Term, Variable
 from drivers.common.documents import read_toml
@@ -19,27 +21,33 @@ HEALTH_RULES = Path(__file__).parents[1] / "core" / "health_rules.toml"
 EngineName = Literal["numpy", "scikit-fuzzy"]
 
 
-class _Output(Settings):
+class _Output(Settings, frozen=True):
     range: tuple[float, float]
     terms: dict[str, Any]
     about: str = ""
 
 
-class _Input(_Output):
+class _Input(_Output, frozen=True):
     optional: bool = False
 
 
-class _Rule(Settings):
+class _Rule(Settings, frozen=True):
     name: str
     condition: str = msgspec.field(name="if")
     then: str
     weight: float = 1.0
 
 
-class _File(Settings):
+class _File(Settings, frozen=True):
     input: dict[str, Any]
     output: dict[str, Any]
     rule: list[_Rule]
+
+
+def built_in_rules() -> dict[str, Path]:
+    """The rule files that ship in the core, by what they judge: health_rules.toml is "health"."""
+    paths = sorted(HEALTH_RULES.parent.rglob("*_rules.toml"))
+    return {path.stem.removesuffix("_rules"): path for path in paths}
 
 
 def load_rules(path: Path | None, default: Path = HEALTH_RULES) -> RuleBase:
@@ -64,6 +72,35 @@ def read_rules(path: Path, like: RuleBase | None = None) -> RuleBase:
             rules.append(Rule(rule.name, parse(rule.condition), rule.then, rule.weight))
     with _refusing(str(path)):
         return RuleBase(inputs, output, tuple(rules))
+
+
+def rules_document(rules: RuleBase) -> dict[str, Any]:
+    """A rule base with the keys of its file."""
+    return {
+        "input": {v.name: _variable_table(v) | {"optional": v.optional} for v in rules.inputs},
+        "output": {rules.output.name: _variable_table(rules.output)},
+        "rule": [
+            {"name": rule.name, "if": as_text(rule.condition), "then": rule.then, "weight": rule.weight}
+            for rule in rules.rules
+        ],
+    }
+
+
+def rules_toml(rules: RuleBase) -> str:
+    """The text of a rule file that reads back as `rules`."""
+    document = rules_document(rules)
+    tables = [(f"[{kind}.{_key(n)}]", t) for kind in ("input", "output") for n, t in document[kind].items()]
+    tables += [("[[rule]]", rule) for rule in document["rule"]]
+    lines = []
+    for heading, table in tables:
+        lines.append(heading)
+        for key, value in table.items():
+            if key == "terms":
+                lines += [f"terms.{_key(term)} = {_value(shape)}" for term, shape in value.items()]
+            elif (key, value) not in (("about", ""), ("optional", False), ("weight", 1)):
+                lines.append(f"{key} = {_value(value)}")
+        lines.append("")
+    return "\n".join(lines)
 
 
 def make_engine(rules: RuleBase, name: EngineName = "numpy") -> Engine:
@@ -121,3 +158,17 @@ def _check_fit(path: Path, inputs: tuple[Variable, ...], output: Variable, like:
                 f"{path}: input, {variable.name}: is sometimes unknown: add optional = true, "
                 f'and a rule for when "{variable.name} is unknown"'
             )
+
+
+def _variable_table(variable: Variable) -> dict[str, Any]:
+    terms = {name: term.written() for name, term in variable.terms.items()}
+    return {"range": [variable.low, variable.high], "about": variable.about, "terms": terms}
+
+
+def _value(value: object) -> str:
+    """JSON's numbers, lists and strings are TOML's too, but for the delete character."""
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+
+
+def _key(name: str) -> str:
+    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else _value(name)

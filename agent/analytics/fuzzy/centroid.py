@@ -14,7 +14,6 @@ import numpy as np
 from agent.analytics.fuzzy.degrees import column
 from agent.analytics.fuzzy.variables import Floats, Variable
 
-MAX_EDGES = 2000
 MAX_SLICES = 500_000
 _FLAT = 1e-60  # a thinner slice would overflow its coefficients, and holds nothing
 _TINY = np.finfo(np.float64).tiny
@@ -62,8 +61,6 @@ def _edges(output: Variable) -> tuple[Floats, list[int]]:
             if y0 < y1:
                 edges.append((x0 - output.low, y0, x1 - output.low, y1))
                 owners.append(number)
-    if len(edges) > MAX_EDGES:
-        raise ValueError(f"the output's terms have more than the limit of {MAX_EDGES} points: use fewer")
     return np.array(edges), owners
 
 

@@ -141,5 +141,5 @@ class _Parser:
         place = f'after "{before}"' if before else "at the start"
         found = f'"{self._tokens[self._at][:40]}"' if self._tokens[self._at] else "the end"
         return ValueError(
-            f'expected {what} {place}, found {found}: write it like "a is high and (b is low or c is not low)"'
+            f'expected {what} {place}, found {found}: write it like "a is high and b is not low"'
         )

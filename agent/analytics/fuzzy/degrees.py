@@ -11,7 +11,7 @@ from itertools import groupby
 import numpy as np
 
 from agent.analytics.fuzzy.conditions import Is
-from agent.analytics.fuzzy.variables import UNKNOWN, Floats, Point, Variable
+from agent.analytics.fuzzy.variables import UNKNOWN, Floats, Point, Variable, not_optional
 
 _STRETCH = 4  # a scaled range is under 1 long, and starts within the first 1
 _UNKNOWN_AT = 3
@@ -54,7 +54,7 @@ class Degrees:
         np.fmin(values, self._unknowns, out=values)  # replaces NaN, and nothing else
         if math.isnan(np.vdot(values, values)):
             name = self._names[int(np.isnan(values).any(axis=1).argmax())]
-            raise ValueError(f'the input "{name}" is not optional, so it cannot be {UNKNOWN}')
+            raise not_optional(name)
         places = values.take(self._rows, axis=0)
         places += self._shifts
         return np.interp(places, self._axis, self._degrees)

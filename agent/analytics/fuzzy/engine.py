@@ -1,7 +1,6 @@
 """What an engine does, and the fast one."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import reduce
 from itertools import accumulate
 from typing import NamedTuple, Protocol
@@ -79,9 +78,9 @@ class NumpyEngine:
         used = dict.fromkeys(leaf for rule in rules.rules for leaf in leaves(rule.condition))
         self._leaf_rows = {leaf: row for row, leaf in enumerate(used)}
         self._degrees = Degrees(rules.inputs, list(used))
-        concluded = {rule.then for rule in rules.rules}
-        self._terms = {name: term for name, term in rules.output.terms.items() if name in concluded}
-        self._centroid = Centroid(replace(rules.output, terms=self._terms))
+        output = rules.concluded_output()
+        self._terms = list(output.terms)
+        self._centroid = Centroid(output)
         self._block = max(_BLOCK_CELLS // max(len(used), 3 * len(self._centroid.covers)), 2 * _FEW)
 
         # A rule that is an "or" counts as one rule for each part, which saves a layer.

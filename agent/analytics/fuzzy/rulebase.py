@@ -3,17 +3,19 @@
 import math
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from itertools import pairwise
 
 from agent.analytics.fuzzy.conditions import Condition, Is, fold, leaves
 from agent.analytics.fuzzy.holes import find_hole
-from agent.analytics.fuzzy.variables import UNKNOWN, Floats, Variable
+from agent.analytics.fuzzy.variables import UNKNOWN, Floats, Variable, not_optional
 
 MAX_INPUTS = 64
 MAX_RULES = 2000
 MAX_LEAVES = 20_000
+MAX_INPUT_POINTS = 50_000
+MAX_OUTPUT_POINTS = 2500
 MIN_WEIGHT = 1e-6
 
 
@@ -56,12 +58,17 @@ class RuleBase:
     def input_names(self) -> tuple[str, ...]:
         return tuple(variable.name for variable in self.inputs)
 
+    def concluded_output(self) -> Variable:
+        """The output with only the terms that some rule concludes."""
+        concluded = {rule.then for rule in self.rules}
+        return replace(self.output, terms={n: t for n, t in self.output.terms.items() if n in concluded})
+
     def fired(self, column: Floats) -> list[tuple[str, float]]:
         """The names and strengths of the rules that fire for one value of each input, strongest first."""
         given = {v.name: (v, float(value)) for v, value in zip(self.inputs, column, strict=True)}
         for variable, value in given.values():
             if math.isnan(value) and not variable.optional:
-                raise ValueError(f'the input "{variable.name}" is not optional, so it cannot be {UNKNOWN}')
+                raise not_optional(variable.name)
 
         @cache
         def degree(leaf: Is) -> float:
@@ -76,6 +83,8 @@ class RuleBase:
             (len(self.inputs), MAX_INPUTS, "inputs"),
             (len(self.rules), MAX_RULES, "rules"),
             (sum(1 for rule in self.rules for _ in leaves(rule.condition)), MAX_LEAVES, 'uses of "is"'),
+            (sum(map(_points, self.inputs)), MAX_INPUT_POINTS, "points in the inputs' terms"),
+            (_points(self.output), MAX_OUTPUT_POINTS, "points in the output's terms"),
         ):
             if not 1 <= count <= limit:
                 raise ValueError(f"there are {count} {what}: give from 1 to {limit}")
@@ -108,3 +117,7 @@ class RuleBase:
             terms = [*self.inputs[self.input_names.index(leaf.input)].terms, UNKNOWN]
             if leaf.term not in terms:
                 raise UnknownNameError(place, f"{leaf.input} term", leaf.term, terms)
+
+
+def _points(variable: Variable) -> int:
+    return sum(len(term.points) for term in variable.terms.values())

@@ -15,9 +15,12 @@ Point = tuple[float, float]
 
 UNKNOWN = "unknown"
 MAX_TERMS = 32
-MAX_POINTS = 1024
 _LARGEST = 1e30
-_CORNER_DEGREES = {3: (0.0, 1.0, 0.0), 4: (0.0, 1.0, 1.0, 0.0)}
+CORNER_DEGREES = {3: (0.0, 1.0, 0.0), 4: (0.0, 1.0, 1.0, 0.0)}
+
+
+def not_optional(name: str) -> ValueError:
+    return ValueError(f'the input "{name}" is not optional, so it cannot be {UNKNOWN}')
 
 
 @dataclass(frozen=True)
@@ -27,8 +30,8 @@ class Term:
     points: tuple[Point, ...]
 
     def __post_init__(self) -> None:
-        if not 2 <= len(self.points) <= MAX_POINTS:
-            raise ValueError(f"has {len(self.points)} points: give from 2 to {MAX_POINTS}")
+        if len(self.points) < 2:
+            raise ValueError("has too few points: give two or more")
         for value, degree in self.points:
             if not abs(value) <= _LARGEST:
                 raise ValueError(f"{value:g} is too large: to stay level, end the term at the range's end")
@@ -40,14 +43,14 @@ class Term:
 
     @classmethod
     def from_corners(cls, corners: Sequence[float]) -> Self:
-        if len(corners) not in _CORNER_DEGREES:
+        if len(corners) not in CORNER_DEGREES:
             raise ValueError(f"has {len(corners)} numbers: give 3 for a triangle or 4 for a trapezoid")
-        return cls(tuple(zip(map(float, corners), _CORNER_DEGREES[len(corners)], strict=True)))
+        return cls(tuple(zip(map(float, corners), CORNER_DEGREES[len(corners)], strict=True)))
 
     def written(self) -> list[float] | list[list[float]]:
         """The shortest form: a triangle's or trapezoid's corners, or else the points."""
         values, degrees = zip(*self.points, strict=True)
-        return list(values) if degrees in _CORNER_DEGREES.values() else [list(p) for p in self.points]
+        return list(values) if degrees in CORNER_DEGREES.values() else [list(p) for p in self.points]
 
     def degree(self, value: float) -> float:
         first = bisect_left(self.points, (value, -1))
