@@ -7,19 +7,28 @@ from pathlib import Path
 from typing import Any
 
 from agent.core.specs import GroupSpec
+from agent.publish.settings import CommandSettings, MqttSettings
+from agent.publish.topics import GATEWAY_TOPICS, check_topic_name
 from agent.runtime import features
-from agent.runtime.settings import GatewaySettings, GroupSettings, SensorSettings, Table, check_topic_name
+from agent.runtime.settings import GatewaySettings, GroupSettings, SensorSettings, Table
+from agent.store.limits import OutboxSettings
 from drivers.common.documents import read_toml
 from drivers.common.errors import InputError, suggest
 from drivers.common.settings import Settings, convert
 
-GATEWAY_TOPICS = ("status", "event", "cmd", "values")
 MAX_GROUPS = 50_000
 
 
-class _OwnTables(Settings, kw_only=True):
+class Address(Settings, kw_only=True):
+    """The tables that say how to reach an agent."""
+
     gateway: GatewaySettings
-    mqtt: Table | None = None
+    mqtt: MqttSettings | None = None
+    commands: CommandSettings = CommandSettings()
+
+
+class _OwnTables(Address, kw_only=True):
+    outbox: OutboxSettings = OutboxSettings()
     group: tuple[GroupSettings, ...] = ()
 
 
@@ -27,9 +36,12 @@ class _OwnTables(Settings, kw_only=True):
 class Config:
     path: Path
     gateway: GatewaySettings
-    mqtt: Table | None
+    mqtt: MqttSettings | None
+    commands: CommandSettings
+    outbox: OutboxSettings
     groups: tuple[GroupSettings, ...]
     specs: tuple[GroupSpec, ...]  # one for each of `groups`
+    numbers: dict[str, int]  # of the groups, by name
     sensors: tuple[SensorSettings, ...]  # numbered as the core numbers them
     features: dict[str, Any]  # each feature's settings, by its table's name
     topic_names: set[str] = field(default_factory=set)  # first levels in use below the gateway's topic
@@ -53,6 +65,17 @@ class Config:
         return _place(self.path, group, sensor)
 
 
+def load_address(path: Path) -> Address:
+    """Ignores the other tables, so that an agent can be reached while they are being edited."""
+    document = read_toml(path)
+    return convert({k: document[k] for k in Address.__struct_fields__ if k in document}, Address, str(path))
+
+
+def find_state_dir(path: Path) -> Path:
+    """`path` is a configuration, or the folder itself."""
+    return path if path.is_dir() else path.absolute().parent / load_address(path).gateway.state_dir
+
+
 def load_config(path: Path) -> Config:
     document = read_toml(path)
     known = [*_OwnTables.__struct_fields__, *features.available()]
@@ -65,6 +88,8 @@ def load_config(path: Path) -> Config:
     own = convert(tables, _OwnTables, str(path))
     if not own.group and not document:
         raise InputError(f"{path}: has nothing to measure: add a [[group]] table")
+    if own.commands.enabled and own.mqtt is None:
+        raise InputError(f"{path}: commands: these come through a broker: add [mqtt], or remove enabled")
     if len(own.group) > MAX_GROUPS:
         raise InputError(f"{path}: has more groups than the limit of {MAX_GROUPS}: split it between agents")
     sensors = tuple(sensor for group in own.group for sensor in _members(path, group))
@@ -73,29 +98,33 @@ def load_config(path: Path) -> Config:
         path=path,
         gateway=own.gateway,
         mqtt=own.mqtt,
+        commands=own.commands,
+        outbox=own.outbox,
         groups=own.group,
         specs=tuple(group.spec() for group in own.group),
+        numbers={group.name: number for number, group in enumerate(own.group)},
         sensors=sensors,
         features={name: _feature_settings(path, name, table) for name, table in (implied | document).items()},
     )
     _claim(config, "group", (group.name for group in own.group))
-    local = set(config.topic_names)
     for group in own.group:
-        check_peers(config, group.name, group.peers, local, f"{config.place(group.name)}, peers")
+        check_peers(config, group.name, group.peers, f"{config.place(group.name)}, peers")
     _check_features(config)
     return config
 
 
-def check_peers(config: Config, group: str, peers: tuple[str, ...], local: set[str], place: str) -> None:
-    with _at(place):
+def check_peers(config: Config, group: str, peers: tuple[str, ...], place: str) -> None:
+    with located(place):
         for peer in peers:
             gateway, slash, name = peer.rpartition("/")
             if peers.count(peer) > 1:
                 raise InputError(f'"{peer}" is listed twice: remove one')
             if peer == group:
                 raise InputError(f'"{peer}" is this group itself: name another')
-            if not slash and peer not in local:
-                raise InputError(f'"{peer}" is no group here; {suggest(peer, sorted(local - {group}))}')
+            if not slash and peer not in config.numbers:
+                raise InputError(
+                    f'"{peer}" is no group here; {suggest(peer, sorted(config.numbers.keys() - {group}))}'
+                )
             if slash:
                 check_topic_name(gateway)
                 check_topic_name(name)
@@ -106,7 +135,7 @@ def check_peers(config: Config, group: str, peers: tuple[str, ...], local: set[s
 
 
 @contextmanager
-def _at(place: str) -> Iterator[None]:
+def located(place: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
@@ -137,7 +166,7 @@ def _feature_settings(path: Path, name: str, table: object) -> Any:
 
 def _claim(config: Config, table: str, names: Iterable[str]) -> None:
     for name in names:
-        with _at(f'{config.path}: {table} "{name}"'):
+        with located(f'{config.path}: {table} "{name}"'):
             check_topic_name(name)
             if name in GATEWAY_TOPICS:
                 raise InputError(f'this name would collide with the gateway\'s own "{name}" topic: rename it')

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 from msgspec import Meta
 
 from agent.core.specs import MAX_MEMBERS, GroupSpec, Standby
+from agent.publish.topics import MAX_NAME, check_name, check_topic_name
 from drivers.common.durations import Seconds
 from drivers.common.errors import InputError
 from drivers.common.settings import Settings
@@ -13,29 +14,11 @@ from drivers.common.settings import Settings
 HOUR = 3600.0
 YEAR = 8760 * HOUR
 MIN_PERIOD = 0.01
-MAX_NAME = 64
 MAX_PEERS = 32
 
 Table = dict[str, Any]
 NonNegative = Annotated[float, Meta(ge=0)]
 Positive = Annotated[float, Meta(gt=0)]
-
-
-def check_name(name: str) -> None:
-    if not name.strip() or name != name.strip():
-        raise InputError(f"the name {name!r} is empty or has a space at its end: type it without")
-    if len(name) > MAX_NAME:
-        raise InputError(f"the name is longer than the limit of {MAX_NAME} characters: shorten it")
-    if not name.isprintable():
-        raise InputError(f"the name {name!r} holds an invisible character: remove it")
-
-
-def check_topic_name(name: str) -> None:
-    """For a name that becomes one level of an MQTT topic."""
-    check_name(name)
-    for character in "/+#":
-        if character in name:
-            raise InputError(f'"{character}" in the name "{name}" would break its MQTT topic: use "-" or "_"')
 
 
 def _check_spans(table: Settings, *keys: str, endless: bool = False) -> None:
@@ -53,6 +36,7 @@ class GatewaySettings(Settings, kw_only=True):
     rules: str | None = None
     engine: Literal["numpy", "scikit-fuzzy"] = "numpy"
     horizon: Seconds = Seconds(YEAR)
+    trust_clock: bool = False
 
     def __post_init__(self) -> None:
         check_topic_name(self.id)

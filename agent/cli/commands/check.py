@@ -1,0 +1,44 @@
+from pathlib import Path
+
+import click
+
+from agent.cli.options import FILE, json_option
+from agent.cli.output import print_json, print_table, printable
+
+
+@click.command()
+@click.argument("path", metavar="CONFIG", type=FILE)
+@json_option
+def command(path: Path, as_json: bool) -> None:
+    """Validate a configuration, and warn of unwise settings.
+
+    Opens no device and contacts no broker, so it is safe beside a running agent.
+    """
+    from agent.runtime import advice
+    from agent.runtime.assembly import assemble
+    from agent.runtime.config import load_config
+
+    config = load_config(path)
+    warnings = assemble(config).warnings + advice.warnings(config)
+    groups = [
+        {
+            "name": spec.name,
+            "sensors": spec.sensors,
+            "unit": spec.unit,
+            "period_s": spec.period,
+            "standby": spec.standby,
+            "proof_test_s": spec.proof_interval if len(spec.sensors) > 1 and spec.standby != "hot" else None,
+        }
+        for spec in config.specs
+    ]
+    broker = config.mqtt.address if config.mqtt else None
+    if as_json:
+        summary = {"ok": True, "gateway": config.gateway.id, "broker": broker, "groups": groups}
+        print_json(summary | {"features": list(config.features), "warnings": warnings})
+        return
+    if groups:
+        rows = ([", ".join(cell) if isinstance(cell, tuple) else cell for cell in g.values()] for g in groups)
+        print_table(["group", "sensors", "unit", "period (s)", "standby", "proof test (s)"], rows)
+    for warning in warnings:
+        click.echo(printable(f"Warning: {warning}"))
+    click.echo(printable(f"{path} is valid: gateway {config.gateway.id} publishes to {broker or 'stdout'}."))

@@ -1,0 +1,38 @@
+from pathlib import Path
+
+import click
+
+from agent.cli.options import FILE
+from drivers.common.errors import InputError
+
+
+@click.command()
+@click.argument("config", type=FILE, default="sparewatch.toml")
+@click.option("--detect", is_flag=True, help="Start from the sensors and ports found on this machine.")
+def command(config: Path, detect: bool) -> None:
+    """Write a starter configuration that runs at once.
+
+    CONFIG is sparewatch.toml unless given. An existing file is never overwritten.
+    """
+    import shlex
+
+    from drivers.discovery import discover
+
+    from agent.runtime.starter import starter
+
+    if config.is_dir():
+        config /= "sparewatch.toml"
+    found = discover() if detect else []
+    text = starter(found)
+    try:
+        with config.open("x", encoding="utf-8") as file:
+            file.write(text)
+    except FileExistsError:
+        raise InputError(f"{config}: exists already, and is left as it is: give another name") from None
+    except OSError as error:
+        raise InputError(f"{config}: cannot be written: {error.strerror}") from None
+    count = sum(item.kind == "sensor" for item in found)
+    if detect and not count:
+        click.echo("Found no sensor that needs no settings.")
+    content = f"the {count} sensor(s) found" if count else "a simulated pair of sensors"
+    click.echo(f"Wrote {config} with {content}. Next: sparewatch run {shlex.quote(str(config))}")

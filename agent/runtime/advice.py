@@ -1,0 +1,65 @@
+"""Warnings about settings that are allowed, but unwise."""
+
+import math
+from collections.abc import Iterator
+
+from agent.core.specs import GroupSpec
+from agent.runtime.config import Config
+from agent.runtime.settings import HOUR, YEAR, GroupSettings
+
+RELAY_OPERATIONS = 1e6  # a common rating at light load
+SOLID_STATE_DRIVERS = ("dtr", "rts")
+LONG_BLIND_SPELL = 24 * HOUR
+
+
+def warnings(config: Config) -> list[str]:
+    """One line for each kind of trouble, naming the first group that has it."""
+    found: dict[str, list[tuple[str, str]]] = {}
+    for group, spec in zip(config.groups, config.specs, strict=True):
+        for kind, text in _group_warnings(group, spec):
+            found.setdefault(kind, []).append((group.name, text))
+    lines = []
+    for (name, text), *others in found.values():
+        also = f" (and {len(others)} more)" if others else ""
+        lines.append(f"{config.place(name)}{also}: {text}")
+    return lines + config.warnings
+
+
+def _wakes_per_hour(spec: GroupSpec) -> float:
+    if spec.duty_cycle:
+        return HOUR / spec.period
+    if len(spec.sensors) == 1 or spec.standby in ("warm", "hot"):
+        return 0.0
+    return min(HOUR / spec.proof_interval, spec.max_wakes_per_hour)
+
+
+def _group_warnings(group: GroupSettings, spec: GroupSpec) -> Iterator[tuple[str, str]]:
+    switches = [table["power"] for table in group.sensor if "power" in table]
+    sleeps = len(spec.sensors) > 1 and spec.standby != "hot"
+    wakes = _wakes_per_hour(spec)
+    mechanical = any(switch.get("driver") not in SOLID_STATE_DRIVERS for switch in switches)
+    if mechanical and wakes * YEAR / HOUR > RELAY_OPERATIONS:
+        fix = "lengthen the period" if spec.duty_cycle else "set max_wakes_per_hour"
+        yield (
+            "wear",
+            (
+                f"{wakes:.0f} wakes an hour would wear out a mechanical relay (a million operations) in "
+                f"{RELAY_OPERATIONS / wakes / 24:.0f} days: {fix}, or switch with a transistor"
+            ),
+        )
+    if sleeps and spec.proof_interval > max(LONG_BLIND_SPELL, 100 * spec.period):
+        span = "for ever" if spec.proof_interval == math.inf else f"for {spec.proof_interval / HOUR:.0f} h"
+        yield "blind", f"a drifting sensor or a dead spare can go unnoticed {span}: shorten proof_test"
+    if sleeps and spec.proof_interval < 2 * (spec.warmup + spec.period):
+        yield "sleepless", 'proof_test leaves the spare no time to sleep: lengthen it, or use standby = "hot"'
+    if spec.tolerance >= (spec.high - spec.low) / 4:
+        yield "loose", "tolerance is a quarter of the range or more, so few faults will show: tighten it"
+    if spec.duty_cycle and not switches:
+        yield "unswitched", "duty_cycle saves nothing without power switches: give each sensor a power table"
+    if any(switches.count(switch) > 1 for switch in switches):
+        yield "one switch", "two sensors share a power switch, so neither sleeps: give each its own"
+    sources = [{k: v for k, v in table.items() if k not in ("name", "power")} for table in group.sensor]
+    if any(sources.count(source) > 1 and source["driver"] != "sim" for source in sources):
+        yield "one source", "two sensors read the same device, so there is no spare: check their settings"
+    if spec.mttr_h >= spec.mttf_h:
+        yield "rates", "mttr is no shorter than mttf, so sensors would be mostly broken: are they swapped?"

@@ -1,0 +1,208 @@
+"""The running agent: its start, its loop, a reload, and its stop."""
+
+import math
+import threading
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from concurrent.futures import Future
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from typing import Any, BinaryIO
+
+from agent.core.messages import Event, Reply
+from agent.runtime import advice
+from agent.runtime.assembly import Assembly, assemble
+from agent.runtime.buses import Buses, describe
+from agent.runtime.clock import Clock
+from agent.runtime.config import Config, load_config
+from agent.runtime.control import ControlServer
+from agent.runtime.desk import Desk
+from agent.runtime.host import Document, Snapshot
+from agent.runtime.hosting import FeatureHost
+from agent.runtime.inquiries import answer_inquiry
+from agent.runtime.logs import log
+from agent.runtime.loop import Loop
+from agent.runtime.notify import notify, watchdog_seconds
+from agent.runtime.outlet import Outlet
+from agent.runtime.plant import Plant
+from agent.runtime.switching import Relay, Switchboard
+from agent.store.store import Store
+from drivers.common.errors import InputError
+
+CLOSE_SECONDS = 2.0
+REVIEW_SECONDS = 10.0
+OVERLOAD_EVENT_SECONDS = 600.0
+
+
+class Agent:
+    """`stop`, `reload`, `submit` and `snapshot` may be called from any thread."""
+
+    plant: Plant
+    outlet: Outlet
+
+    def __init__(self, config: Config, *, clock: Clock | None = None, out: BinaryIO | None = None) -> None:
+        """Raises InputError. `out` takes the JSON lines of a configuration without [mqtt]."""
+        self.loop = Loop(clock or Clock())
+        self.buses = Buses(self.loop.clock)
+        self.desk = Desk()
+        self._now = self.loop.clock.monotonic
+        self._first, self._out = assemble(config, self._now), out
+        self._switchboard = Switchboard(self.loop, self.buses, lambda event: self.outlet.event(event))
+        self._hosts: list[FeatureHost] = []
+        self._kept: defaultdict[str, dict[str, Any]] = defaultdict(dict)
+        self._started: Future[None] = Future()
+        self._stopping = False
+        self._turned = self._now()
+        self._shed_told, self._shed_told_at = 0, -math.inf
+
+    def run(self, seconds: float = math.inf) -> None:
+        """Returns, having stopped cleanly, after `stop` or after so many seconds of its clock."""
+        with ExitStack() as stack:
+            self._start(stack)
+            end = self._now() + seconds
+            while not self._stopping and self._now() < end:
+                self.loop.run_pending()
+                until = self.plant.turn()
+                self._turned = self._now()
+                self.loop.wait(min(until, end), self.buses.busy)
+
+    @contextmanager
+    def in_background(self) -> Iterator["Agent"]:
+        """Runs on a thread of its own for the length of the block. Its exceptions are raised here."""
+        ended: Future[None] = Future()
+
+        def run() -> None:
+            try:
+                self.run()
+                ended.set_result(None)
+            except BaseException as error:
+                (ended if self._started.done() else self._started).set_exception(error)
+
+        threading.Thread(target=run, name="sampling", daemon=True).start()
+        self._started.result()
+        try:
+            yield self
+        finally:
+            self.stop()
+            ended.result()
+
+    def stop(self) -> None:
+        self._stopping = True
+        self.loop.wake()
+
+    def reload(self) -> None:
+        self.loop.call_soon(self._reload)
+
+    def submit(self, command: Mapping[str, Any]) -> Future[Reply]:
+        """A command from someone who is trusted: it needs no id, expiry or signature."""
+        future: Future[Reply] = Future()
+        self.outlet.publisher.submit(
+            dict(command), lambda reply: future.set_result(Reply(reply.ok, reply.message))
+        )
+        return future
+
+    def snapshot(self) -> Snapshot:
+        return Snapshot(
+            gateway=self.plant.config.gateway.id,
+            connected=self.outlet.publisher.connected,
+            values=self.plant.latest.values(),
+            documents=self.outlet.documents.copy(),
+            events=list(self.outlet.events.copy()),
+            sampling_age_s=self._now() - self._turned,
+        )
+
+    def _start(self, stack: ExitStack) -> None:
+        config = self._first.config
+        store = Store(config.state_dir, config.outbox)
+        stack.callback(store.close)
+        self.outlet = Outlet(self.loop, store, self._out, self._serve_command)
+        stack.callback(self.outlet.stop)
+        self._begin(self._first, {spec.name: store.snapshot(spec.name) for spec in config.specs})
+        stack.callback(self._shut_down)
+        stack.callback(ControlServer(config.state_dir, partial(answer_inquiry, self)).close)
+        stack.callback(notify, "STOPPING=1")
+        self.loop.every(1.0, lambda: None)  # so that `sampling_age_s` means something at any period
+        self.loop.every(REVIEW_SECONDS, self._review, delay=REVIEW_SECONDS)
+        if interval := watchdog_seconds():
+            self.loop.every(interval, partial(notify, "WATCHDOG=1"))
+        notify("READY=1", f"STATUS={self._summary()}")
+        log.info("gateway %s is running: %s", config.gateway.id, self._summary())
+        self._started.set_result(None)
+
+    def _begin(self, assembly: Assembly, saved: Mapping[str, Document | None]) -> None:
+        for warning in assembly.warnings + advice.warnings(assembly.config):
+            log.warning("%s", warning)
+        self.outlet.configure(assembly)
+        self.plant = Plant(assembly, self.loop, self.buses, self._switchboard, self.outlet)
+        self.plant.start(saved)
+        self._shed_told = 0
+        self._hosts = [FeatureHost(self, name, self._kept[name]) for name in assembly.config.features]
+        for host in self._hosts:
+            host.start()
+
+    def _end(self) -> dict[str, Document]:
+        for host in reversed(self._hosts):
+            host.stop()
+        self._hosts = []
+        self._switchboard.forget(self.plant.devices.all_relays())
+        return self.plant.stop()
+
+    def _shut_down(self) -> None:
+        """Power stays as it is, so that a restart makes no relay click."""
+        devices = self.plant.devices
+        self.buses.abandon_hung()
+        self._drop(set(devices.contacts.values()))
+        try:
+            self._end()
+        finally:
+            for device in devices:
+                self.buses[device.bus].submit(device.close)
+            self.buses.close(CLOSE_SECONDS)
+
+    def _drop(self, contacts: set[Relay]) -> None:
+        for contact in contacts:
+            self.buses[contact.switch.bus].submit(partial(contact.switch.set, False), urgent=True)
+
+    def _reload(self) -> None:
+        old = self.plant
+        try:
+            assembly = assemble(_successor(old.config), self._now)
+        except Exception as error:
+            message = f"the old configuration runs on: {error if isinstance(error, InputError) else describe(error)}"
+            self.outlet.event(Event(None, None, "reload-failed", message))
+            return
+        saved = {name: self.outlet.store.snapshot(name) for name in assembly.config.numbers} | self._end()
+        self._drop(old.devices.contacts_missing_from(assembly.devices))
+        retired = assembly.devices.inherit(old.devices, self.buses.abandon_hung())
+        for device in retired:
+            self.buses[device.bus].submit(device.close, urgent=True)  # before its heir is first used
+        self._begin(assembly, saved)
+        self.outlet.event(
+            Event(None, None, "reloaded", f"the configuration was read again: {self._summary()}")
+        )
+
+    def _serve_command(self, command: Document, answer: Any) -> None:
+        self.desk.serve(self.plant, command, answer, self._now())
+
+    def _review(self) -> None:
+        notify(f"STATUS={self._summary()}")
+        shed, now = self.plant.sampler.shed - self._shed_told, self._now()
+        if shed and now >= self._shed_told_at + OVERLOAD_EVENT_SECONDS:
+            self._shed_told, self._shed_told_at = self._shed_told + shed, now
+            message = (
+                f"{shed} values were skipped because the agent fell behind; if it lasts, lengthen periods"
+            )
+            self.outlet.event(Event(None, None, "overload", message))
+
+    def _summary(self) -> str:
+        core = self.plant.core
+        return f"{len(core.specs)} group(s), {int(core.healthy.sum())} of {len(core.names)} sensors healthy"
+
+
+def _successor(config: Config) -> Config:
+    """The configuration as its file is now, if the running agent can turn into that."""
+    new = load_config(config.path)
+    for key in ("id", "state_dir"):
+        if getattr(new.gateway, key) != getattr(config.gateway, key):
+            raise InputError(f"{config.path}: gateway, {key}: cannot change in a reload: restart the agent")
+    return new

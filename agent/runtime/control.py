@@ -1,0 +1,103 @@
+"""The Unix socket through which `send` and `status` reach the agent: one JSON line each way."""
+
+import os
+import socket
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from agent.runtime.logs import log
+from drivers.common.errors import SparewatchError
+
+SOCKET_NAME = "control.sock"
+MAX_REQUEST = 8192
+_MAX_ADDRESS = 100  # bytes; sun_path holds 108 on Linux, and fewer elsewhere
+_MAX_CLIENTS = 8
+_PATIENCE = 15.0
+
+Answer = Callable[[dict[str, Any]], object]
+
+
+@contextmanager
+def _address(folder: Path) -> Iterator[str]:
+    """A name for the socket that fits into an address, however deep the folder."""
+    path = str(folder / SOCKET_NAME)
+    if len(os.fsencode(path)) <= _MAX_ADDRESS:
+        yield path
+        return
+    descriptor = os.open(folder, os.O_PATH | os.O_DIRECTORY)
+    try:
+        yield f"/proc/self/fd/{descriptor}/{SOCKET_NAME}"
+    finally:
+        os.close(descriptor)
+
+
+class ControlServer:
+    """Only the agent's own user, and root, can connect. Start it while holding the folder's lock."""
+
+    def __init__(self, folder: Path, answer: Answer) -> None:
+        self._path, self._answer = folder / SOCKET_NAME, answer
+        self._places = threading.Semaphore(_MAX_CLIENTS)
+        self._listener = socket.socket(socket.AF_UNIX)
+        try:
+            self._path.unlink(missing_ok=True)  # left by a crash
+            with _address(folder) as address:
+                self._listener.bind(address)
+            self._path.chmod(0o600)  # before anyone can connect
+            self._listener.listen()
+        except OSError as error:
+            log.warning("%s: %s: `send` and `status` will not work here", self._path, error.strerror)
+            return
+        threading.Thread(target=self._accept, name="control", daemon=True).start()
+
+    def close(self) -> None:
+        with suppress(OSError):
+            self._listener.shutdown(socket.SHUT_RDWR)  # ends the accept
+        self._listener.close()
+        with suppress(OSError):
+            self._path.unlink()
+
+    def _accept(self) -> None:
+        with suppress(OSError):
+            while self._places.acquire():
+                client, _ = self._listener.accept()
+                threading.Thread(target=self._serve, args=(client,), name="control", daemon=True).start()
+
+    def _serve(self, client: socket.socket) -> None:
+        try:
+            with suppress(OSError), client, client.makefile("rb") as lines:
+                client.settimeout(_PATIENCE)
+                client.sendall(msgspec.json.encode(self._reply(lines.readline(MAX_REQUEST))) + b"\n")
+        finally:
+            self._places.release()
+
+    def _reply(self, line: bytes) -> object:
+        try:
+            request = msgspec.json.decode(line, type=dict[str, Any])
+        except (ValueError, RecursionError):
+            return {"ok": False, "message": f"expected a JSON object of at most {MAX_REQUEST} bytes"}
+        return self._answer(request)
+
+
+def ask(folder: Path, request: dict[str, Any]) -> dict[str, Any]:
+    """The answer of the agent whose state is in `folder`."""
+    path = folder / SOCKET_NAME
+    try:
+        with socket.socket(socket.AF_UNIX) as channel, _address(folder) as address:
+            channel.settimeout(_PATIENCE)
+            channel.connect(address)
+            channel.sendall(msgspec.json.encode(request) + b"\n")
+            with channel.makefile("rb") as lines:
+                return msgspec.json.decode(lines.readline(), type=dict[str, Any])
+    except (FileNotFoundError, ConnectionRefusedError):
+        raise SparewatchError(f'no agent is running on {folder}: start it with "sparewatch run"') from None
+    except PermissionError:
+        raise SparewatchError(
+            f"{path}: permission denied: run this as the agent's user, or with sudo"
+        ) from None
+    except (OSError, msgspec.DecodeError):
+        raise SparewatchError(f"{path}: the agent did not answer: look at its log") from None

@@ -1,0 +1,46 @@
+"""Carrying out operators' commands. The publisher has checked each one, and lets it through only once."""
+
+from collections.abc import Callable
+from typing import Any, get_args
+
+from agent.core.messages import Action, Reply
+from agent.runtime.host import Document
+from agent.runtime.plant import Plant
+from drivers.common.errors import suggest
+
+Handler = Callable[[Document], Reply | None]
+CORE_ACTIONS: tuple[Action, ...] = get_args(Action)
+
+
+class Desk:
+    def __init__(self) -> None:
+        self.handlers: list[tuple[str, Handler]] = []  # the features', which come first
+
+    def serve(self, plant: Plant, command: Document, answer: Callable[..., Any], now: float) -> None:
+        """The reply is stored in one transaction with what the command did."""
+        reply = self._decide(plant, command, now)
+        effects, states = plant.carry_out(now)
+        named = plant.config.numbers.get(command.get("group") or "")
+        touched = {*states, *([named] if reply.ok and named is not None else [])}
+        answer(reply, events=effects.events, snapshots=plant.reports.snapshots(touched))
+        plant.reports.changes(states, (), now)
+
+    def _decide(self, plant: Plant, command: Document, now: float) -> Reply:
+        action, name, sensor = command["action"], command.get("group"), command.get("sensor")
+        for handled, handler in self.handlers:
+            if handled == action and (reply := handler(command)) is not None:
+                return reply
+        known = dict.fromkeys([*CORE_ACTIONS, *(handled for handled, _ in self.handlers)])
+        if action not in known:
+            return Reply(False, f'the action "{action}" is unknown; {suggest(action, known)}')
+        group = plant.config.numbers.get(name or "")
+        if group is None:
+            cause = f'there is no group "{name}"' if name else f"{action} needs a group"
+            return Reply(False, f"{cause}; {suggest(name or '', plant.config.numbers)}")
+        if action not in CORE_ACTIONS:
+            return Reply(False, f'{action} does not apply to the group "{name}"')
+        members = plant.config.specs[group].sensors
+        if sensor is not None and sensor not in members:
+            return Reply(False, f'{name} has no sensor "{sensor}"; {suggest(sensor, members)}')
+        plant.sampler.note_time([group], now)
+        return plant.core.command(now, action, group, sensor, force=command.get("force") is True)

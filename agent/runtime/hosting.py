@@ -1,0 +1,138 @@
+"""The agent's side of `Host`: it keeps a feature's mistakes away from sampling."""
+
+from collections.abc import Callable, Mapping
+from concurrent.futures import Future
+from functools import partial
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from agent.core.core import Core
+from agent.core.messages import Event, Reply, Served
+from agent.runtime import features
+from agent.runtime.buses import describe
+from agent.runtime.config import Config
+from agent.runtime.host import Document, Snapshot
+from agent.runtime.logs import log
+from drivers.common.errors import SparewatchError
+from drivers.protocols import Context
+
+if TYPE_CHECKING:
+    from agent.runtime.agent import Agent
+
+T = TypeVar("T")
+
+
+class FeatureHost:
+    def __init__(self, agent: "Agent", name: str, kept: dict[str, Any]) -> None:
+        self.kept = kept
+        self._agent, self._name, self._plant, self._outlet = agent, name, agent.plant, agent.outlet
+        self._running, self._faulted = True, False
+        self._on_stop: list[Callable[[], object]] = []
+        self._undo: list[Callable[[], object]] = [partial(agent.loop.cancel, self)]
+
+    def start(self) -> None:
+        self._guarded(features.load(self._name).start)(self.config.features[self._name], self)
+
+    def stop(self) -> None:
+        for callback in reversed(self._on_stop):
+            callback()
+        self._running = False
+        for undo in self._undo:
+            undo()
+
+    def _guarded(self, callback: Callable[..., T], fallback: T | None = None) -> Callable[..., T | None]:
+        def call(*arguments: object) -> T | None:
+            try:
+                return callback(*arguments) if self._running else None
+            except Exception as error:
+                foreseen = isinstance(error, SparewatchError | OSError)
+                log.error("[%s] %s", self._name, describe(error), exc_info=not foreseen)
+                if not self._faulted:
+                    self._faulted = True
+                    self.publish_event(
+                        Event(None, None, "feature-fault", f"[{self._name}] {describe(error)}")
+                    )
+                return fallback
+
+        return call
+
+    def _enlist(self, listeners: list[T], listener: T) -> None:
+        listeners.append(listener)
+        self._undo.append(partial(listeners.remove, listener))
+
+    @property
+    def config(self) -> Config:
+        return self._plant.config
+
+    @property
+    def core(self) -> Core:
+        return self._plant.core
+
+    def now(self) -> float:
+        return self._agent.loop.clock.monotonic()
+
+    def wall(self) -> float:
+        return self._agent.loop.clock.wall()
+
+    def snapshot(self) -> Snapshot:
+        return self._agent.snapshot()
+
+    def call_soon(self, callback: Callable[[], object]) -> None:
+        self._agent.loop.call_soon(self._guarded(callback))
+
+    def every(self, seconds: float, callback: Callable[[], object]) -> None:
+        self._agent.loop.every(seconds, self._guarded(callback), owner=self)
+
+    def on_values(self, callback: Callable[[Served, float], object]) -> None:
+        self._enlist(self._outlet.value_listeners, self._guarded(callback))
+
+    def on_document(self, callback: Callable[[str, Document | None], object]) -> None:
+        listener = self._guarded(callback)
+        standing = list(self._outlet.documents.items())
+        self._enlist(self._outlet.document_listeners, listener)
+        for topic, document in standing:
+            listener(topic, document)
+
+    def on_event(self, callback: Callable[[Document], object]) -> None:
+        self._enlist(self._outlet.event_listeners, self._guarded(callback))
+
+    def on_stop(self, callback: Callable[[], object]) -> None:
+        self._on_stop.append(self._guarded(callback))
+
+    def publish_document(self, topic: str, document: object | None) -> None:
+        self._outlet.document(topic, document)
+
+    def publish_event(self, event: Event) -> None:
+        self._outlet.event(event)
+
+    def publish_raw(self, topic: str, payload: bytes, *, retain: bool = False) -> None:
+        self._outlet.publisher.publish(topic, payload, retain=retain)
+
+    def subscribe(self, topic: str, callback: Callable[[str, bytes, bool], object]) -> None:
+        listener = self._guarded(callback)
+        self._undo.append(self._outlet.subscribe(topic, lambda m: listener(m.topic, m.payload, m.retain)))
+
+    def load(self) -> Any:
+        return self._outlet.store.document(f"feature/{self._name}")
+
+    def save(self, document: object) -> None:
+        self._outlet.publisher.record(documents={f"feature/{self._name}": document}, urgent=True)
+
+    def context(self, group: str, name: str, period: float) -> Context:
+        return self._plant.devices.context(group, name, period)
+
+    def on_bus(self, bus: str, work: Callable[[], T], done: Callable[[T | Exception], object]) -> None:
+        def task() -> None:
+            try:
+                result: T | Exception = work()
+            except Exception as error:
+                result = error
+            self.call_soon(partial(done, result))
+
+        self._agent.buses[bus].submit(task)
+
+    def submit(self, command: Mapping[str, Any]) -> Future[Reply]:
+        return self._agent.submit(command)
+
+    def handle(self, action: str, handler: Callable[[Document], Reply | None]) -> None:
+        broken = Reply(False, f"[{self._name}] could not carry out {action}: see the agent's log")
+        self._enlist(self._agent.desk.handlers, (action, self._guarded(handler, broken)))

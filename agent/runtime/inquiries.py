@@ -1,0 +1,46 @@
+"""What the control socket answers. This runs on the socket's threads."""
+
+from concurrent.futures import Future
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from agent.runtime.agent import Agent
+
+PATIENCE = 10.0
+
+
+def answer_inquiry(agent: "Agent", request: dict[str, Any]) -> object:
+    try:
+        if isinstance(request.get("command"), dict):
+            return agent.submit(request["command"]).result(PATIENCE)._asdict()
+        if request.get("status"):
+            status: Future[object] = Future()
+            agent.loop.call_soon(lambda: status.set_result(_status(agent)))
+            return status.result(PATIENCE)
+    except TimeoutError:
+        return {"ok": False, "message": f"the agent's sampling loop did not answer in {PATIENCE:g} s"}
+    return {"ok": False, "message": 'expected {"command": {...}} or {"status": true}'}
+
+
+def _status(agent: "Agent") -> dict[str, Any]:
+    snapshot, plant = agent.snapshot(), agent.plant
+    groups = {
+        name: {
+            "value": snapshot.values.get(name),
+            "state": plant.core.state(number),
+            "reliability": snapshot.documents.get(f"{name}/reliability"),
+        }
+        for name, number in plant.config.numbers.items()
+    }
+    shown = {f"{name}/{kind}" for name in groups for kind in ("state", "reliability")}
+    link = agent.outlet.publisher.status()
+    return {
+        "ok": True,
+        "gateway": snapshot.gateway,
+        "broker": plant.config.mqtt.address if plant.config.mqtt else None,
+        "link": link._asdict() if isinstance(link, tuple) else link,
+        "skipped_values": plant.sampler.shed,
+        "groups": groups,
+        "documents": {topic: content for topic, content in snapshot.documents.items() if topic not in shown},
+        "events": snapshot.events,
+    }

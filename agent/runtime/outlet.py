@@ -1,0 +1,118 @@
+"""Everything that the agent says passes through here, to the publisher and to features that listen."""
+
+import logging
+from collections import deque
+from collections.abc import Callable
+from typing import Any, BinaryIO
+
+from agent.core.messages import Event, Served
+from agent.publish.publisher import Publisher
+from agent.publish.settings import Reporting
+from agent.runtime.assembly import Assembly
+from agent.runtime.host import Document
+from agent.runtime.logs import log
+from agent.runtime.loop import Loop
+from agent.store.store import Store
+from drivers.broker.connection import Message
+
+RECENT_EVENTS = 100
+MAX_WAITING_MESSAGES = 10_000
+_ALARMS = ("failed", "emergency", "disagreement", "overload", "reload-failed")
+
+
+class Outlet:
+    """Used from the sampling thread. It outlives reloads."""
+
+    publisher: Publisher
+
+    def __init__(
+        self, loop: Loop, store: Store, out: BinaryIO | None, on_command: Callable[[Document, Any], None]
+    ) -> None:
+        self.store = store
+        self.documents: dict[str, Document] = {}
+        self.events: deque[Document] = deque(maxlen=RECENT_EVENTS)
+        self.value_listeners: list[Callable[[Served, float], object]] = []
+        self.document_listeners: list[Callable[[str, Document | None], object]] = []
+        self.event_listeners: list[Callable[[Document], object]] = []
+        self._loop, self._out, self._on_command = loop, out, on_command
+        self._link: object = None  # all that the publisher was built from
+        self._names: set[str] = set()
+
+    def configure(self, assembly: Assembly) -> None:
+        """The connection, and with it `boot` and `seq`, is kept unless its own settings changed."""
+        config = assembly.config
+        link = (config.mqtt, config.commands, assembly.command_key, config.gateway.trust_clock)
+        renew, self.store.limits = link != self._link, config.outbox
+        for topic in [topic for topic in self.documents if topic.partition("/")[0] in self._names]:
+            if topic.partition("/")[0] not in config.topic_names:
+                self.document(topic, None)
+        self._names = config.topic_names
+        if renew:
+            self.stop()
+            self.publisher, self._link = self._make_publisher(assembly), link
+        reporting = {
+            g.name: Reporting(g.deadband, g.heartbeat) for g in config.groups if g.deadband is not None
+        }
+        others = sorted(config.topic_names - config.numbers.keys())
+        self.publisher.configure(config.specs, reporting=reporting, others=others)
+        if renew:
+            self.publisher.start()
+
+    def _make_publisher(self, assembly: Assembly) -> Publisher:
+        config, soon = assembly.config, self._loop.call_soon
+        return Publisher(
+            config.gateway.id,
+            self.store,
+            mqtt=config.mqtt,
+            commands=config.commands,
+            folder=config.folder,
+            out=self._out,
+            wall=self._loop.clock.wall,
+            trust_clock=config.gateway.trust_clock,
+            on_event=lambda event: soon(lambda: self._announce(event)),
+            on_command=lambda command, answer: soon(lambda: self._on_command(command, answer)),
+        )
+
+    def stop(self) -> None:
+        if self._link is not None:
+            self.publisher.stop()
+
+    def values(self, served: Served, now: float, wall: float) -> None:
+        self.publisher.values(served, now, wall)
+        for listener in self.value_listeners:
+            listener(served, wall)
+
+    def document(self, topic: str, content: object | None) -> None:
+        document = self.publisher.document(topic, content)
+        if document is None:
+            self.documents.pop(topic, None)
+        else:
+            self.documents[topic] = document
+        for listener in self.document_listeners:
+            listener(topic, document)
+
+    def event(self, event: Event) -> None:
+        self.publisher.record(events=[event])
+
+    def subscribe(self, topic: str, callback: Callable[[Message], object]) -> Callable[[], None]:
+        """`callback` runs on the sampling thread. Returns what ends the subscription."""
+
+        def receive(message: Message) -> None:
+            if self._loop.backlog < MAX_WAITING_MESSAGES:
+                self._loop.call_soon(lambda: callback(message))
+            else:
+                log.warning("messages on %s come faster than they can be handled: dropping some", topic)
+
+        publisher = self.publisher
+        publisher.subscribe(topic, receive)
+        return lambda: publisher.unsubscribe(topic, receive)
+
+    def _announce(self, event: Document) -> None:
+        self.events.append(event)
+        alarm = event["type"] in _ALARMS or event["type"].endswith("-fault")
+        place = f"{event['group']}: " if event["group"] else ""
+        log.log(
+            logging.WARNING if alarm else logging.INFO, "%s%s: %s", place, event["type"], event["message"]
+        )
+        for listener in self.event_listeners:
+            listener(event)

@@ -1,0 +1,122 @@
+"""The newest good values of other groups, here or on other gateways: for peers and cluster heads."""
+
+from collections.abc import Callable, Sequence
+from datetime import datetime
+from typing import Annotated
+
+import msgspec
+import numpy as np
+
+from agent.core.messages import GOOD, Floats, Ints, Served
+from agent.runtime.logs import log
+from agent.runtime.settings import GroupSettings
+from drivers.common.errors import BusError
+from drivers.common.settings import Settings
+
+FRESH_PERIODS = 3
+CLOCK_SLACK = 30.0  # how far two gateways' clocks may differ
+MAX_PAYLOAD = 4096
+
+
+class _Report(msgspec.Struct):
+    """The part of a value payload that matters here."""
+
+    value: float | None
+    quality: str
+    ts: datetime | None = None
+    boot: str | int | None = None
+    seq: int | None = None
+    clock: str | None = None
+
+
+_decode = msgspec.json.Decoder(_Report).decode
+
+
+class Neighbours:
+    """Local groups come first in its arrays, in their own order; then remote ones."""
+
+    def __init__(self, groups: Sequence[GroupSettings]) -> None:
+        self._periods = {group.name: group.period for group in groups}
+        self._index = {group.name: number for number, group in enumerate(groups)}
+        self._values = np.full(len(groups), np.nan)
+        self._times = np.full(len(groups), -np.inf)
+        self._latest: dict[str, tuple[object, int]] = {}
+        self.remote: dict[str, float] = {}  # each "gateway/group", and the greatest age that anyone accepts
+        self._peers = self.follow([(group, name) for group in groups for name in group.peers])
+
+    def follow(self, wishes: Sequence[tuple[GroupSettings, str]]) -> tuple[Ints, Floats]:
+        """Each wish is a group and the name of one whose values it wants. Returns what `fresh` takes."""
+        ages = []
+        for group, name in wishes:
+            ages.append(group.peer_max_age or FRESH_PERIODS * max(group.period, self._periods.get(name, 0.0)))
+            if name not in self._periods:
+                self._index.setdefault(name, len(self._index))
+                self.remote[name] = max(self.remote.get(name, 0.0), ages[-1])
+        added = len(self._index) - len(self._values)
+        self._values = np.append(self._values, np.full(added, np.nan))
+        self._times = np.append(self._times, np.full(added, -np.inf))
+        return np.array([self._index[name] for _, name in wishes], np.intp), np.array(ages, float)
+
+    def inherit(self, old: "Neighbours") -> None:
+        for name in self._index.keys() & old._index.keys():
+            here, there = self._index[name], old._index[name]
+            self._values[here], self._times[here] = old._values[there], old._times[there]
+
+    def fresh(self, sources: Ints, max_ages: Floats, now: float) -> Floats:
+        return np.where(now - self._times[sources] <= max_ages, self._values[sources], np.nan)
+
+    def peers(self, now: float) -> Floats | None:
+        """As the core's step takes them."""
+        return self.fresh(*self._peers, now) if self._peers[0].size else None
+
+    def note(self, served: Served, now: float) -> None:
+        self._values[served.groups] = np.where(served.quality == GOOD, served.value, np.nan)
+        self._times[served.groups] = now
+
+    def hear(self, name: str, payload: bytes, now: float, wall: float) -> None:
+        """A message on the value topic of `name`."""
+        try:
+            report = _decode(payload) if len(payload) <= MAX_PAYLOAD else None
+        except (ValueError, RecursionError):
+            report = None
+        if report is None:
+            log.warning("peer %s: ignored a message that is not a value payload", name)
+            return
+        if report.ts and report.ts.tzinfo and report.clock is None:
+            age = wall - report.ts.timestamp()
+            if age > self.remote[name] + CLOCK_SLACK:
+                log.warning("peer %s: ignored a value stamped %.0f s ago; are both clocks right?", name, age)
+                return
+        if report.seq is not None:
+            if self._latest.get(name) == (report.boot, report.seq):
+                return  # delivered twice
+            self._latest[name] = (report.boot, report.seq)
+        good = report.quality == "good" and report.value is not None
+        self._values[self._index[name]] = report.value if good else np.nan
+        self._times[self._index[name]] = now
+
+
+class ClusterOptions(Settings, kw_only=True):
+    driver: str
+    members: Annotated[tuple[str, ...], msgspec.Meta(min_length=1, max_length=1000)]
+
+
+class ClusterSensor:
+    """A cluster head's reading: the median of its members' fresh good values."""
+
+    bus = "cluster"
+
+    def __init__(
+        self, neighbours: Neighbours, sources: tuple[Ints, Floats], now: Callable[[], float]
+    ) -> None:
+        self._neighbours, self._sources, self._now = neighbours, sources, now
+
+    def read(self) -> float:
+        values = self._neighbours.fresh(*self._sources, self._now())
+        usable: list[float] = sorted(values[~np.isnan(values)].tolist())
+        if not usable:
+            raise BusError("no member of the cluster has a fresh good value")
+        return (usable[len(usable) // 2] + usable[(len(usable) - 1) // 2]) / 2
+
+    def close(self) -> None:
+        pass

@@ -1,0 +1,127 @@
+"""The groups of one configuration at work: read, step the core, switch, and then tell."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from agent.core.messages import Effects, GroupState
+from agent.runtime.assembly import Assembly
+from agent.runtime.buses import Buses
+from agent.runtime.latest import Latest
+from agent.runtime.logs import log
+from agent.runtime.loop import Loop
+from agent.runtime.outlet import Outlet
+from agent.runtime.reports import Reports
+from agent.runtime.sampler import Batch, Sampler
+from agent.runtime.schedule import Schedule
+from agent.runtime.switching import Switchboard
+from drivers.broker.connection import Message
+
+SETTLE_SECONDS = 0.05  # how long messages wait for the switches; a slower one finishes in the background
+
+
+class Plant:
+    def __init__(
+        self, assembly: Assembly, loop: Loop, buses: Buses, switchboard: Switchboard, outlet: Outlet
+    ) -> None:
+        self.config, self.core, self.devices = assembly.config, assembly.core, assembly.devices
+        self.reports = Reports(self.config, self.core, outlet)
+        self.latest = Latest(self.core)
+        self._clock, self._switchboard, self._outlet = loop.clock, switchboard, outlet
+        specs, devices = self.config.specs, self.devices
+        schedule = Schedule(specs, devices.heads, loop.clock.monotonic())
+        self.sampler = Sampler(
+            self.core, devices.sensors, devices.relays, schedule, (loop, buses, switchboard)
+        )
+        self._settle = min([SETTLE_SECONDS, *(spec.period / 4 for spec in specs)])
+        self._unseen = np.ones(len(specs), bool)
+        self._subscriptions: list[Callable[[], None]] = []
+
+    def start(self, saved: Mapping[str, dict[str, Any] | None]) -> None:
+        """Take up the saved roles before any switch moves, so that none clicks."""
+        now = self._clock.monotonic()
+        for group, spec in enumerate(self.config.specs):
+            if snapshot := saved.get(spec.name):
+                try:
+                    self.core.restore(group, snapshot, now)
+                except ValueError as error:
+                    log.warning("%s starts afresh, as its saved state makes no sense: %s", spec.name, error)
+        self.sampler.power(enumerate(self.core.powered.tolist()), now)
+        if mqtt := self.config.mqtt:
+            for name in self.devices.neighbours.remote:
+                topic = f"{mqtt.prefix}/{name}/value"
+                self._subscriptions.append(self._outlet.subscribe(topic, partial(self._hear, name)))
+
+    def stop(self) -> dict[str, dict[str, Any]]:
+        """Stores every group's state, and returns it."""
+        self.sampler.cancel()
+        for unsubscribe in self._subscriptions:
+            unsubscribe()
+        snapshots = self.reports.snapshots(range(len(self.config.specs)))
+        self._outlet.publisher.record(snapshots=snapshots, urgent=True)
+        return snapshots
+
+    def turn(self) -> float:
+        """Do what is due. Returns when there is next something to do."""
+        self._switchboard.advance()
+        self._follow_features()
+        if batch := self.sampler.collect(self._clock.monotonic()):
+            self._step(batch)
+        now = self._clock.monotonic()
+        self.sampler.open_due(now)
+        return min(self.sampler.next_time(now), self._switchboard.next_time)
+
+    def carry_out(self, now: float) -> tuple[Effects, dict[int, GroupState]]:
+        """Make the moves that the core has decided on outside a step. Telling of them is left."""
+        effects = self.core.effects()
+        self.sampler.note_time(effects.changed, now)
+        states = self._switch(effects, effects.changed, now)
+        if effects.changed or effects.switches:
+            self.sampler.ask_newly_polled(now)
+        return effects, states
+
+    def _follow_features(self) -> None:
+        """A feature may have changed the core."""
+        if self.config.features:
+            now = self._clock.monotonic()
+            effects, states = self.carry_out(now)
+            self.reports.changes(states, effects.events, now)
+
+    def _step(self, batch: Batch) -> None:
+        now, wall, neighbours = self._clock.monotonic(), self._clock.wall(), self.devices.neighbours
+        served = self.core.step(
+            batch.times, batch.readings, due=batch.groups, peers=neighbours.peers(now), faults=batch.faults
+        )
+        effects = self.core.effects()
+        first_seen = batch.groups[self._unseen[batch.groups]].tolist()
+        self._unseen[first_seen] = False
+        states = self._switch(effects, first_seen + effects.changed)
+        neighbours.note(served, now)
+        self.latest.note(served, wall)
+        self._outlet.values(served, now, wall)
+        self.reports.changes(states, effects.events, now)
+        self.reports.refresh(batch.groups, now)
+
+    def _switch(
+        self, effects: Effects, changed: list[int], now: float | None = None
+    ) -> dict[int, GroupState]:
+        """Returns the states of the `changed` groups."""
+        self.sampler.reopen(effects.reopen)
+        if effects.switches:
+            self.sampler.power(effects.switches, now)
+            self._switchboard.settle(self._settle)
+        states = {group: self.core.state(group) for group in changed}
+        contacts = self.devices.contacts
+        if moves := [(contacts[g], g, self._holds(g, state)) for g, state in states.items() if g in contacts]:
+            self._switchboard.set(moves)
+            self._switchboard.settle(self._settle)
+        return states
+
+    def _holds(self, group: int, state: GroupState) -> bool:
+        return state.level not in ("emergency", self.config.groups[group].fault_contact_drops_at)
+
+    def _hear(self, name: str, message: Message) -> None:
+        if not message.retain:
+            self.devices.neighbours.hear(name, message.payload, self._clock.monotonic(), self._clock.wall())

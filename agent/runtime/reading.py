@@ -1,0 +1,70 @@
+"""Reading some sensors of one bus, on its worker."""
+
+import math
+from collections.abc import Sequence
+
+from agent.core.messages import Fault
+from agent.runtime.buses import Bus, describe
+from agent.runtime.loop import Loop
+from drivers.common.errors import BusError, DriverError
+from drivers.protocols import Sensor
+
+
+class ReadJob:
+    """The worker appends to `values`, and the sampling thread takes them as they come."""
+
+    def __init__(
+        self, loop: Loop, bus: Bus, sensors: Sequence[Sensor], numbers: list[int], *, times: tuple[float, ...]
+    ) -> None:
+        self.numbers = numbers
+        self.values: list[float] = []
+        self.faults: dict[int, Fault] = {}
+        self.started = False
+        self._taken = 0
+        self._loop, self._bus, self._sensors = loop, bus, sensors
+        self._report_from, self.deadline, self._hung_at = times
+
+    def __call__(self) -> None:
+        bus, now = self._bus, self._loop.clock.monotonic
+        if now() > self.deadline:
+            return
+        bus.hung_at, self.started = self._hung_at, True
+        for number in self.numbers:
+            if bus.urgent:
+                bus.run_urgent()
+                if now() > self.deadline:
+                    return
+            value = self._read(number)
+            finished = now()
+            if finished > self.deadline:
+                return  # too late to be served as fresh
+            self.values.append(value)
+            if finished >= self._report_from:  # a slow bus hands over reading by reading
+                self._loop.wake()
+        self._loop.wake()
+
+    def _read(self, number: int) -> float:
+        try:
+            value = float(self._sensors[number].read())
+            if not math.isfinite(value):
+                raise DriverError(f"the reading is {value}")
+        except BaseException as error:
+            self.faults[number] = Fault(describe(error), "bus" if isinstance(error, BusError) else "sensor")
+            return math.nan
+        return value
+
+    def cancel(self) -> None:
+        self.deadline = -math.inf
+
+    def take(self) -> tuple[list[int], list[float]]:
+        """The readings that have come since the last call."""
+        start, self._taken = self._taken, len(self.values)
+        return self.numbers[start : self._taken], self.values[start : self._taken]
+
+    def unanswered(self) -> dict[int, Fault]:
+        """Why each reading not yet taken is missing. Only a read that had the whole time blames its sensor."""
+        waiting = self.numbers[self._taken :]
+        faults = dict.fromkeys(waiting, Fault(f"bus {self._bus.name} is too slow for this period", "bus"))
+        if self.started and not self._taken:
+            faults[waiting[0]] = Fault("no answer within the period")
+        return faults

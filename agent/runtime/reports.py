@@ -1,0 +1,76 @@
+"""When each group's state and reliability are published, and when its state is stored."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from agent.core.core import Core
+from agent.core.estimates import estimate
+from agent.core.messages import Event, GroupState, Ints
+from agent.publish.settings import DEFAULT_HEARTBEAT_S
+from agent.runtime.config import Config
+from agent.runtime.outlet import Outlet
+from agent.runtime.settings import HOUR
+
+STATE_SECONDS = 30.0
+STATES_PER_SECOND = 10  # a large gateway refreshes each group more rarely
+RELIABILITY_SECONDS = 600.0  # exposure is stored as often
+_ROUTINE_ROLES = ("standby", "waking")
+
+
+def _essence(state: GroupState) -> object:
+    """What a restart must not forget. A proof test does not change it."""
+    roles = tuple(None if s.role in _ROUTINE_ROLES else s.role for s in state.sensors.values())
+    return roles, state.level, state.disagreement, state.acknowledged, state.standby
+
+
+class Reports:
+    def __init__(self, config: Config, core: Core, outlet: Outlet) -> None:
+        self._config, self._core, self._outlet = config, core, outlet
+        refresh = max(STATE_SECONDS, len(config.groups) / STATES_PER_SECOND)
+        # A group that reports by exception is on a metered link, and keeps its proof tests to itself.
+        self._metered = [group.deadband is not None for group in config.groups]
+        self._refresh = np.array(
+            [refresh if g.deadband is None else g.heartbeat or DEFAULT_HEARTBEAT_S for g in config.groups]
+        )
+        self._state_due = np.full(len(config.groups), -np.inf)
+        self._reliability_due = np.full(len(config.groups), -np.inf)
+        self._essences: list[object] = [None] * len(config.groups)
+        self._modes: list[str] = [spec.standby for spec in config.specs]
+
+    def snapshots(self, groups: Iterable[int]) -> dict[str, dict[str, Any]]:
+        return {self._config.specs[group].name: self._core.snapshot(group) for group in groups}
+
+    def changes(self, states: dict[int, GroupState], events: Sequence[Event], now: float) -> None:
+        """Store what matters together with its events, then publish the groups' new states."""
+        essential = [group for group, state in states.items() if _essence(state) != self._essences[group]]
+        if essential or events:
+            self._outlet.publisher.record(events=events, snapshots=self.snapshots(essential), urgent=True)
+        for group, state in states.items():
+            if not self._metered[group] or _essence(state) != self._essences[group]:
+                self._publish_state(group, state, now)
+            self._essences[group] = _essence(state)
+        self._publish_reliability(essential, now)
+
+    def refresh(self, stepped: Ints, now: float) -> None:
+        for group in stepped[self._state_due[stepped] <= now].tolist():
+            self._publish_state(group, self._core.state(group), now)
+        if due := stepped[self._reliability_due[stepped] <= now].tolist():
+            self._publish_reliability(due, now)
+            self._outlet.publisher.record(snapshots=self.snapshots(due))
+
+    def _publish_state(self, group: int, state: GroupState, now: float) -> None:
+        self._state_due[group], self._modes[group] = now + self._refresh[group], state.standby
+        self._outlet.document(f"{self._config.specs[group].name}/state", state)
+
+    def _publish_reliability(self, groups: list[int], now: float) -> None:
+        if not groups:
+            return
+        core, horizon_h = self._core, self._config.gateway.horizon / HOUR
+        outlooks = estimate(
+            core.specs, core.exposure(), core.healthy, horizon_h, standby=self._modes, groups=groups
+        )
+        self._reliability_due[groups] = now + np.maximum(self._refresh[groups], RELIABILITY_SECONDS)
+        for group, outlook in zip(groups, outlooks, strict=True):
+            self._outlet.document(f"{core.specs[group].name}/reliability", outlook)

@@ -1,0 +1,248 @@
+"""Gathers the readings of each tick from the bus workers, and says when a group can be stepped."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from agent.core.core import Core
+from agent.core.messages import Fault, Floats, Ints
+from agent.runtime.buses import Buses, Task
+from agent.runtime.loop import Loop
+from agent.runtime.reading import ReadJob
+from agent.runtime.schedule import Schedule
+from agent.runtime.switching import Relay, Switchboard
+from drivers.protocols import Sensor
+
+GATHER_SECONDS = 0.005  # how long quick buses wait for each other, to share a step
+READ_SHARE = 0.95  # of the period, after which a reading is late
+STALL_SHARE = 0.25  # of the period: if we notice a deadline this much after it, the delay was ours
+
+
+@dataclass(slots=True)
+class _Round:
+    """One tick of one cohort. `groups` and `awaited` shrink as readings come."""
+
+    groups: Ints
+    period: float
+    opened: float
+    deadline: float
+    awaited: Ints = field(default_factory=lambda: np.empty(0, np.intp))
+    jobs: list[ReadJob] = field(default_factory=list)
+    unpowered: list[int] = field(default_factory=list)  # to be read once powered and warm
+
+
+@dataclass(frozen=True, slots=True)
+class Batch:
+    """What one step of the core takes."""
+
+    groups: Ints
+    times: Floats
+    readings: Floats
+    faults: dict[int, Fault]
+
+
+class Sampler:
+    def __init__(
+        self,
+        core: Core,
+        sensors: Sequence[Sensor],
+        relays: dict[int, Relay],
+        schedule: Schedule,
+        services: tuple[Loop, Buses, Switchboard],
+    ) -> None:
+        self._core, self._sensors, self._relays, self._schedule = core, sensors, relays, schedule
+        self._loop, self._buses, self._switchboard = services
+        self._bus_names = [sensor.bus for sensor in sensors]
+        self._readings = np.full(len(sensors), np.nan)
+        self._asked = np.zeros(len(sensors), bool)
+        self._awaited = np.zeros(len(sensors), bool)
+        self._woken = np.full(len(sensors), -np.inf)  # when the core believes that it got power
+        self._unprepared: set[int] = set()
+        self._faults: dict[int, Fault] = {}
+        self._times = np.full(len(core.specs), -np.inf)  # the core's time, which never runs backwards
+        self._open = np.zeros(len(core.specs), bool)
+        self._duty = np.array([spec.duty_cycle for spec in core.specs], bool)
+        self._rounds: list[_Round] = []
+        self._dropped = 0
+
+    @property
+    def shed(self) -> int:
+        """How many values were never taken because the agent itself was behind."""
+        return self._dropped + self._schedule.skipped
+
+    def next_time(self, now: float) -> float:
+        times = [self._schedule.next_time]
+        for round_ in self._rounds:
+            gathered = round_.opened + GATHER_SECONDS
+            times.append(gathered if gathered > now or not round_.awaited.size else round_.deadline)
+            times.extend(self._warm_at(sensor) for sensor in round_.unpowered)
+        return min(times)
+
+    def note_time(self, groups: list[int], now: float) -> None:
+        """The core was told this time outside a step."""
+        self._times[groups] = now
+
+    def power(self, changes: Iterable[tuple[int, bool]], now: float | None = None) -> None:
+        """Follow the core's wishes, made at `now` or else in the latest step."""
+        moves = []
+        for sensor, on in changes:
+            group, relay = self._core.group_of[sensor], self._relays.get(sensor)
+            if relay and self._duty[group]:
+                moves.append((relay, sensor, on and bool(self._awaited[sensor])))
+                continue
+            if relay:
+                moves.append((relay, sensor, on))
+                self._woken[sensor] = self._times[group] if now is None else now
+            if on:
+                self._unprepared.add(sensor)
+        self._switchboard.set(moves)
+
+    def open_due(self, now: float) -> None:
+        for groups, period, tick in self._schedule.due(now):
+            free = groups[~self._open[groups]]
+            self._dropped += len(groups) - len(free)
+            self._open[free] = True
+            # A tick that starts well behind time is taken for when it really was.
+            self._times[free] = np.maximum(self._times[free], tick if now - tick < period / 2 else now)
+            members = self._members(free)
+            self._readings[members] = np.nan
+            self._asked[members] = self._awaited[members] = False
+            self._rounds.append(_Round(free, period, now, now + READ_SHARE * period))
+            self._ask(self._rounds[-1], members, now)
+
+    def ask_newly_polled(self, now: float) -> None:
+        """A command can wake a sensor in the middle of a round."""
+        for round_ in self._rounds:
+            self._ask(round_, self._members(round_.groups), now)
+
+    def collect(self, now: float) -> Batch | None:
+        """The groups that have all their readings, or have waited long enough."""
+        self._prepare()
+        for round_ in self._rounds:
+            self._update(round_, now)
+        if not self._rounds or any(r.awaited.size and now < r.opened + GATHER_SECONDS for r in self._rounds):
+            return None
+        groups = np.sort(np.concatenate([self._finished(round_, now) for round_ in self._rounds]))
+        self._rounds = [round_ for round_ in self._rounds if round_.groups.size]
+        if not groups.size:
+            return None
+        return Batch(groups, self._times[groups], self._readings, self._close(groups))
+
+    def cancel(self) -> None:
+        for round_ in self._rounds:
+            for job in round_.jobs:
+                job.cancel()
+
+    def reopen(self, sensors: Iterable[int]) -> None:
+        for sensor in sensors:
+            self._tell_driver(sensor, self._sensors[sensor].close)
+
+    def _prepare(self) -> None:
+        """Let the driver of a sensor that has just got power start listening."""
+        for sensor in list(self._unprepared):
+            if sensor not in self._relays or self._relays[sensor].on_since < math.inf:
+                self._unprepared.remove(sensor)
+                if prepare := getattr(self._sensors[sensor], "prepare", None):
+                    self._tell_driver(sensor, prepare)
+
+    def _tell_driver(self, sensor: int, task: Task) -> None:
+        bus = self._buses[self._bus_names[sensor]]
+        if bus.hung_at > self._loop.clock.monotonic():
+            bus.submit(task)
+
+    def _members(self, groups: Ints) -> Ints:
+        starts = self._core.first[groups]
+        sizes = self._core.first[groups + 1] - starts
+        members: Ints = np.repeat(starts - (np.cumsum(sizes) - sizes), sizes) + np.arange(sizes.sum())
+        return members
+
+    def _ask(self, round_: _Round, members: Ints, now: float) -> None:
+        wanted = members[self._core.polled[members] & ~self._asked[members]]
+        self._asked[wanted] = self._awaited[wanted] = True
+        round_.awaited = np.concatenate([round_.awaited, wanted])
+        self._cycle(wanted, on=True)
+        self._read_when_warm(round_, wanted.tolist(), now)
+
+    def _cycle(self, sensors: Ints, *, on: bool) -> None:
+        cycled = sensors[self._duty[self._core.group_of[sensors]]].tolist()
+        if cycled:
+            self._switchboard.set((self._relays[s], s, on) for s in cycled if s in self._relays)
+            if on:
+                self._unprepared.update(cycled)
+
+    def _warm_at(self, sensor: int) -> float:
+        relay = self._relays[sensor]
+        if True in relay.faults:
+            return -math.inf  # try it: a switch that does not answer may be on all the same
+        return relay.on_since + self._core.specs[self._core.group_of[sensor]].warmup
+
+    def _read_when_warm(self, round_: _Round, sensors: list[int], now: float) -> None:
+        """The core counts warm-up from its command. A slow switch makes the real one end later."""
+        by_bus: defaultdict[str, list[int]] = defaultdict(list)
+        for sensor in sensors:
+            if sensor not in self._relays or self._warm_at(sensor) <= now:
+                by_bus[self._bus_names[sensor]].append(sensor)
+            elif self._core_would_discard(sensor):
+                self._miss({sensor: Fault("warming up", "switch")})
+            else:
+                round_.unpowered.append(sensor)
+        times = (round_.opened + GATHER_SECONDS, round_.deadline, round_.deadline + round_.period)
+        for name, numbers in by_bus.items():
+            bus = self._buses[name]
+            if bus.hung_at <= now:
+                self._miss(dict.fromkeys(numbers, Fault(f"bus {name} is hung", "bus")))
+            else:
+                round_.jobs.append(ReadJob(self._loop, bus, self._sensors, numbers, times=times))
+                bus.submit(round_.jobs[-1])
+
+    def _core_would_discard(self, sensor: int) -> bool:
+        group = self._core.group_of[sensor]
+        return bool(self._times[group] + 1e-6 < self._woken[sensor] + self._core.specs[group].warmup)
+
+    def _miss(self, faults: dict[int, Fault]) -> None:
+        for sensor, fault in faults.items():
+            relay = self._relays.get(sensor)
+            unpowered = relay.faults.get(True) if relay else None
+            self._faults[sensor] = Fault(unpowered, "switch") if unpowered else fault
+            self._awaited[sensor] = False
+
+    def _update(self, round_: _Round, now: float) -> None:
+        if round_.unpowered and now < round_.deadline:
+            sensors, round_.unpowered = round_.unpowered, []
+            self._read_when_warm(round_, sensors, now)
+        for job in round_.jobs:
+            numbers, values = job.take()
+            if numbers:
+                self._readings[numbers] = values
+                self._awaited[numbers] = False
+                if job.faults:
+                    self._miss({number: job.faults[number] for number in numbers if number in job.faults})
+        if now >= round_.deadline:
+            for job in round_.jobs:
+                self._miss(job.unanswered())
+            self._miss(dict.fromkeys(round_.unpowered, Fault("its power came on too late", "switch")))
+        round_.awaited = round_.awaited[self._awaited[round_.awaited]]
+
+    def _finished(self, round_: _Round, now: float) -> Ints:
+        groups = round_.groups
+        if round_.awaited.size:
+            waiting = np.isin(groups, self._core.group_of[round_.awaited])
+            round_.groups = groups[waiting]
+            return groups[~waiting]
+        round_.groups = groups[:0]
+        if now > round_.deadline + STALL_SHARE * round_.period:  # too old to serve, and no sensor's fault
+            self._dropped += len(groups)
+            self._close(groups)
+            return groups[:0]
+        return groups
+
+    def _close(self, groups: Ints) -> dict[int, Fault]:
+        """End the tick for `groups`, and return their sensors' faults."""
+        self._open[groups] = False
+        if self._duty[groups].any():
+            self._cycle(self._members(groups), on=False)
+        theirs = [sensor for sensor in self._faults if not self._open[self._core.group_of[sensor]]]
+        return {sensor: self._faults.pop(sensor) for sensor in theirs}
