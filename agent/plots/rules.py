@@ -16,6 +16,8 @@ from agent.analytics.fuzzy.sampling import to_samples
 from agent.analytics.fuzzy.variables import UNKNOWN, Variable
 from agent.plots.figure import figure
 
+# No red or green, which would read as bad and good whatever the terms mean.
+_COLOURS = ("tab:purple", "tab:orange", "tab:blue", "tab:brown", "darkcyan", "tab:pink", "olive")
 _COLUMNS = 3
 _MOST_RULES = 60
 _PANEL_INCHES = 2.1
@@ -47,6 +49,7 @@ def plot_rules(
 
 def _draw_terms(axes: Axes, variable: Variable, title: str, value: float | None) -> None:
     values, terms = to_samples(replace(variable, optional=False), output=False)
+    axes.set_prop_cycle(color=_COLOURS)
     curves = [axes.plot(values, terms[term], clip_on=False)[0] for term in variable.terms]
     if value is not None:
         title += f" = {UNKNOWN}" if math.isnan(value) else f" = {value:.4g}"
@@ -76,7 +79,7 @@ def _rule_lines(rules: RuleBase, strengths: Mapping[str, float]) -> list[tuple[t
     lines = []
     ordered = sorted(rules.rules, key=lambda rule: -strengths.get(rule.name, 0))
     for rule in ordered[:_MOST_RULES]:
-        colour = f"C{list(rules.output.terms).index(rule.then)}"
+        colour = _COLOURS[list(rules.output.terms).index(rule.then) % len(_COLOURS)]
         then = f"then {rule.then}" + f" × {rule.weight:g}" * (rule.weight != 1)
         if rule.name in strengths:
             then += f": {strengths[rule.name]:.3g}"

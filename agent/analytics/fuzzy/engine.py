@@ -14,7 +14,7 @@ from agent.analytics.fuzzy.degrees import Degrees, column
 from agent.analytics.fuzzy.rulebase import RuleBase
 from agent.analytics.fuzzy.variables import Floats
 
-_FEW = 64  # up to this many columns the number of numpy calls sets the cost; beyond it, the arithmetic
+_FEW = 128  # up to this many columns the number of numpy calls sets the cost; beyond it, the arithmetic
 _BLOCK_CELLS = 2**17  # a batch is worked through in blocks that stay in the processor's cache
 
 

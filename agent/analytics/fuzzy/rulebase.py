@@ -107,6 +107,8 @@ class RuleBase:
 
     def _check_rule(self, rule: Rule) -> None:
         place = f'rule "{rule.name}"'
+        if not rule.name.strip():
+            raise ValueError(f"{place}: the name is empty: give one, since it explains a score")
         if not MIN_WEIGHT <= rule.weight <= 1:
             raise ValueError(f"{place}: the weight is {rule.weight:g}: give one from {MIN_WEIGHT:f} to 1")
         if rule.then not in self.output.terms:

@@ -66,6 +66,7 @@ def test_a_users_file_may_use_only_some_inputs(path):
         ('then = "failed"', 'then = "fail"', 'unknown health term "fail"; did you mean "failed"?'),
         ('then = "failed"', "", 'the key "then" is missing'),
         ("weight = 0.5", "weight = 0", 'rule "no thermometer": the weight is 0'),
+        ("needs a look", "", "the name is empty"),
         ("needs a look", "runs smoothly", '2 rules are named "runs smoothly"'),
         ('"heat is unknown"', '"heat is hot"', "none fires at vibration=1, heat=unknown"),
     ],
