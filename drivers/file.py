@@ -9,6 +9,7 @@ from drivers.common.durations import Seconds
 from drivers.common.errors import DriverError, InputError
 from drivers.common.settings import Settings
 from drivers.protocols import Context
+from drivers.settling import confirm
 from drivers.text import TextFormat, decode, excerpt, make_parser
 
 MAX_BYTES = 16384
@@ -101,12 +102,8 @@ class FileSwitch:
 
     def set(self, on: bool) -> None:
         self._write((self._options.on if on else self._options.off).encode())
-        deadline = time.monotonic() + self._options.settle
-        while self._options.readback and self.state() is not on:
-            if time.monotonic() > deadline:
-                found = excerpt(read_small(self._readback).strip())
-                raise DriverError(f"{self._readback}: reads {found} after switching {'on' if on else 'off'}")
-            time.sleep(0.005)
+        if self._options.readback:
+            confirm(str(self._readback), self.state, on, self._options.settle)
 
     def _write(self, content: bytes) -> None:
         try:
@@ -122,6 +119,8 @@ class FileSwitch:
             raise DriverError(f"{self._path}: cannot be written: {error.strerror}") from None
 
     def state(self) -> bool | None:
+        if not self._options.readback:
+            return None
         found = read_small(self._readback).decode(errors="replace").strip()
         return {self._options.on.strip(): True, self._options.off.strip(): False}.get(found)
 

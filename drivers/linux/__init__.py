@@ -1,0 +1,1 @@
+"""Sensors and switches behind Linux kernel drivers."""

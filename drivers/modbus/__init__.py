@@ -1,0 +1,1 @@
+"""Sensors and switches on Modbus RTU and TCP."""

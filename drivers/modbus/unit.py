@@ -1,0 +1,123 @@
+"""One device on a Modbus bus, as a sensor or a switch addresses it."""
+
+from functools import partial
+from typing import Annotated
+from urllib.parse import urlsplit
+
+import msgspec
+
+from drivers.common.durations import Seconds
+from drivers.common.errors import BusError, DriverError, InputError
+from drivers.common.settings import Settings
+from drivers.modbus.frames import Reply, Request
+from drivers.modbus.links import RtuLink, TcpLink
+from drivers.multidrop import Multidrop, NoReply, Pace
+from drivers.protocols import Context
+from drivers.serial.port import Baud, Parity, StopBits, shared_port
+
+Address = Annotated[int, msgspec.Meta(ge=0, le=0xFFFF)]
+_NO_PATH, _NO_TARGET = 10, 11
+_EXCEPTIONS = {
+    1: "it does not know this function: check table",
+    2: "it has no such address: addresses count from 0, so a manual's 40001 is holding register 0",
+    3: "it refuses this value or count",
+    4: "it has failed",
+    6: "it is busy",
+    _NO_PATH: "the gateway has no path to it",
+    _NO_TARGET: "it does not answer the gateway",
+}
+
+
+class Refused(DriverError):
+    """The device answered with an exception code."""
+
+    def __init__(self, reason: str, code: int) -> None:
+        super().__init__(reason)
+        self.code = code
+
+
+class UnitOptions(Settings, kw_only=True):
+    port: str | None = None
+    host: str | None = None
+    unit_id: Annotated[int, msgspec.Meta(ge=0, le=255)] = 1
+    baud: Baud | None = None
+    parity: Parity | None = None
+    stop_bits: StopBits | None = None
+    echo: bool | None = None
+    timeout: Seconds | None = None
+    gap: Seconds = Seconds(0)
+
+    def __post_init__(self) -> None:
+        if (self.port is None) == (self.host is None):
+            raise InputError('give either port, a serial port for RTU, or host, "HOST[:PORT]" for TCP')
+        if self.port and not 1 <= self.unit_id <= 247:
+            raise InputError("unit_id must be from 1 to 247 on a serial bus")
+        if self.host and (self.baud, self.parity, self.stop_bits, self.echo) != (None,) * 4:
+            raise InputError("baud, parity, stop_bits and echo are for a serial port: remove them, or host")
+        if self.gap > 1:
+            raise InputError('gap must be at most "1s"')
+
+
+class _Bus:
+    def __init__(self, link: RtuLink | TcpLink) -> None:
+        self.link = link
+        self.turns = Multidrop(link.name, addressed=True, numbered=isinstance(link, TcpLink))
+        self.holders: set[object] = set()
+
+
+def _link(options: UnitOptions, context: Context) -> RtuLink | TcpLink:
+    if options.host is None:
+        port = shared_port(options, context)
+        port.agree("protocol", "modbus")
+        link = context.shared(("modbus link", port.name), lambda: RtuLink(port))
+        if options.echo is not None:
+            port.agree("echo", options.echo)
+            link.echo = options.echo
+        return link
+    try:
+        parts = urlsplit("//" + options.host)
+        if parts.hostname and parts.netloc == options.host and parts.port != 0:
+            return TcpLink(parts.hostname, parts.port or 502)
+    except ValueError:
+        pass
+    raise InputError(f'host "{options.host}": write it like "192.168.1.20" or "192.168.1.20:502"')
+
+
+class Unit:
+    def __init__(self, options: UnitOptions, context: Context) -> None:
+        link = _link(options, context)
+        self._bus = context.shared(("modbus bus", link.name), lambda: _Bus(link))
+        self._gap = options.gap
+        self.pace = Pace.of(context.period, options.timeout, min(context.period / 3, 1.0))
+        self.id = options.unit_id
+        self.bus = link.name
+
+    def ask(self, function: int, address: int, amount: int) -> list[int]:
+        self._bus.holders.add(self)
+        request = Request(self.id, function, address, amount)
+        reply = self._bus.turns.ask(self.id, request, self.pace, partial(self._exchange, request))
+        if reply.exception:
+            raise Refused(self._explain(reply.exception), reply.exception)
+        return reply.values
+
+    def _exchange(self, request: Request) -> Reply:
+        reply = self._bus.link.exchange(request, self.pace.timeout, self._gap)
+        if reply.exception in (_NO_PATH, _NO_TARGET):
+            raise (BusError if reply.exception == _NO_PATH else NoReply)(self._explain(reply.exception))
+        return reply
+
+    def _explain(self, code: int) -> str:
+        return f"unit {self.id}: exception {code}, {_EXCEPTIONS.get(code, 'see its manual')}"
+
+    def forgive(self) -> None:
+        self._bus.turns.forgive(self.id)
+
+    def advice(self) -> list[str]:
+        link = self._bus.link
+        return link.port.advice() if isinstance(link, RtuLink) else []
+
+    def close(self) -> None:
+        self.forgive()
+        self._bus.holders.discard(self)
+        if not self._bus.holders:
+            self._bus.link.close()

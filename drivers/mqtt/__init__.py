@@ -1,0 +1,1 @@
+"""Sensors and switches that are reached through an MQTT broker."""

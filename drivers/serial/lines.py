@@ -1,0 +1,136 @@
+"""Listening to a port all the time, so that each line's age is known and none piles up."""
+
+import threading
+import time
+from collections import deque
+from collections.abc import Iterator
+from itertools import islice
+from typing import Any
+
+from drivers.common.errors import BusError
+from drivers.multidrop import Multidrop
+from drivers.protocols import Context
+from drivers.serial.port import CHUNK, Port, shared_port
+from drivers.serial.splitter import Line, Splitter
+
+_KEPT_LINES = 256
+_TURN = 0.1  # the listening thread looks up this often
+_STALL = 0.5
+_LEFTOVERS = 0.02  # an adapter hands over what it had stored within this time of opening
+
+
+def shared_lines(options: Any, context: Context) -> "Lines":
+    port = shared_port(options, context)
+    port.agree("protocol", "lines")
+    if options.terminator:
+        port.agree("terminator", options.terminator)
+    lines = context.shared(("serial lines", port.name), lambda: Lines(port))
+    if options.terminator:
+        lines.splitter = Splitter(options.terminator.encode())
+    return lines
+
+
+class Lines:
+    def __init__(self, port: Port) -> None:
+        self.port = port
+        self.splitter = Splitter()
+        self.turns = Multidrop(port.name, addressed=False)
+        self.streams = False  # whether lines come unasked
+        self.count = 0  # of all lines so far
+        self.last_byte = 0.0  # when it came
+        self._lines: deque[Line] = deque(maxlen=_KEPT_LINES)
+        self._changed = threading.Condition()
+        self._holders: set[object] = set()
+        self._thread: threading.Thread | None = None
+        self._stop = threading.Event()
+        self._opening = 0
+        self._deaf_until = 0.0
+        self._losses = 0
+        self._loss = ""
+
+    def hold(self, holder: object) -> None:
+        """Start listening. Raises BusError if the port is down, and keeps trying it."""
+        self._holders.add(holder)
+        if self._thread is None:
+            self.port.hold(self)
+            self._stop.clear()
+            self._thread = threading.Thread(target=self._listen, name=self.port.name, daemon=True)
+            self._thread.start()
+        self._open()
+
+    def release(self, holder: object) -> None:
+        self._holders.discard(holder)
+        if not self._holders and self._thread:
+            self._stop.set()
+            self._thread.join()
+            self._thread = None
+            self.port.release(self)
+            self._lines.clear()
+
+    def distrust(self) -> None:
+        with self._changed:
+            if time.monotonic() - self.last_byte > _TURN:
+                self.splitter.distrust()
+
+    def _open(self) -> None:
+        self.port.open()
+        with self._changed:
+            if self._opening != self.port.openings:
+                self._opening = self.port.openings
+                self.splitter.join(time.monotonic())
+                self._deaf_until = time.monotonic() + _LEFTOVERS
+
+    def _listen(self) -> None:
+        while not self._stop.is_set():
+            try:
+                self._open()
+                before = time.monotonic()
+                chunk = self.port.receive(_TURN)
+            except BusError as error:
+                with self._changed:
+                    self._losses, self._loss = self._losses + 1, str(error)
+                    self._lines.clear()
+                    self._changed.notify_all()
+                self._stop.wait(_TURN)
+                continue
+            if chunk:
+                self._take(chunk, before)
+            if len(chunk) > CHUNK // 4:
+                self._stop.wait(0.005)  # a flood must not take the processor from other buses
+
+    def _take(self, chunk: bytes, before: float) -> None:
+        now = time.monotonic()
+        arrived = now if now - before < _STALL else before  # after a stall, the bytes may be that old
+        with self._changed:
+            self.last_byte = now
+            lines = [line for line in self.splitter.feed(chunk, arrived) if line.time >= self._deaf_until]
+            self._lines.extend(lines)
+            self.count += len(lines)
+            self._changed.notify_all()
+
+    def after(self, count: int, deadline: float = 0.0) -> tuple[int, list[Line]]:
+        """The new count, and the lines kept since `count`, newest first. Waits for one until `deadline`."""
+        with self._changed:
+            losses = self._losses
+            self._changed.wait_for(
+                lambda: self.count > count or self._losses > losses, max(deadline - time.monotonic(), 0)
+            )
+            found = self.count, list(islice(reversed(self._lines), self.count - count))
+            lost = self._losses > losses
+        if lost and not found[1]:
+            raise BusError(self._loss)
+        return found
+
+    def ask(self, request: bytes, timeout: float) -> Iterator[bytes]:
+        """Send, and yield each line that begins from now until the time-out."""
+        with self._changed:
+            if not self.streams:
+                self.splitter.start_line()
+                self._deaf_until = 0.0
+            count, sent = self.count, time.monotonic()
+        self.port.send(request)
+        while True:
+            count, lines = self.after(count, sent + timeout)
+            yield from (line.content for line in reversed(lines) if line.time >= sent)
+            if time.monotonic() >= sent + timeout:
+                return

@@ -1,0 +1,232 @@
+"""A sensor that sends lines of text: by itself, or in reply to a request."""
+
+import math
+import time
+from collections import deque
+from collections.abc import Iterator
+from itertools import islice, pairwise
+
+from drivers.common.durations import Seconds
+from drivers.common.errors import BusError, DriverError, InputError
+from drivers.multidrop import NoReply, Pace
+from drivers.protocols import Context
+from drivers.serial.checksums import Checksum, unseal
+from drivers.serial.lines import Lines, shared_lines
+from drivers.serial.port import Baud, DataBits, Parity, StopBits
+from drivers.serial.splitter import Line
+from drivers.sharing import OncePerTick
+from drivers.text import TextFormat, Unrelated, decode, excerpt, make_parser
+
+_OVERDUE = 1.5  # of the stream's own interval
+_SLOWEST_PERIODS = 5  # a longer gap is an outage, not the stream's rhythm
+_BURST = 0.01  # lines closer than this came together
+_RHYTHM_LINES = 6
+_REPLY_LINES = 64
+
+
+class SerialSensor:
+    class Options(TextFormat, kw_only=True):
+        port: str
+        baud: Baud | None = None
+        parity: Parity | None = None
+        data_bits: DataBits | None = None
+        stop_bits: StopBits | None = None
+        terminator: str = ""
+        checksum: Checksum | None = None
+        request: str = ""
+        echo: bool = False
+        timeout: Seconds | None = None
+        max_age: Seconds | None = None
+
+        def __post_init__(self) -> None:
+            super().__post_init__()
+            if self.request and self.max_age is not None:
+                raise InputError("max_age is for a sensor that streams: remove it, or request")
+            if self.echo and not self.request:
+                raise InputError("echo is for a sensor that is sent a request: remove it, or add request")
+
+    def __init__(self, options: Options, context: Context) -> None:
+        self._lines = shared_lines(options, context)
+        self._meaning = _Meaning(options)
+        kind = _Replies if options.request else _Stream
+        self._source = kind(self._lines, self._meaning, options, context)
+        self.bus = self._lines.port.name
+
+    def prepare(self) -> None:
+        self._source.prepare()
+        self._lines.hold(self)
+
+    def read(self) -> float:
+        self._lines.hold(self)
+        return self._source.read()
+
+    def advice(self) -> list[str]:
+        line = self._meaning.latest
+        return [*([f"from the line {excerpt(line)}"] if line else []), *self._lines.port.advice()]
+
+    def close(self) -> None:
+        self._source.prepare()
+        self._lines.release(self)
+
+
+class _Meaning:
+    def __init__(self, options: SerialSensor.Options) -> None:
+        self._checksum = options.checksum
+        self._parse = make_parser(options)
+        self.latest = ""
+
+    def of(self, line: bytes) -> float | DriverError:
+        """The value; an error if the line says that this sensor has none; Unrelated if it says nothing."""
+        try:
+            text = decode(unseal(line, self._checksum) if self._checksum else line)
+        except DriverError as error:
+            return Unrelated(str(error))
+        try:
+            value = self._parse(text)
+        except DriverError as error:
+            return error.with_traceback(None)
+        self.latest = text
+        return value
+
+
+def _silence(lines: Lines, since: float, complaint: str, what: str) -> str:
+    if complaint:
+        return complaint
+    if lines.last_byte > since:
+        return f"{what}: bytes come, but no whole line; check the baud rate and terminator"
+    return what
+
+
+class _Stream:
+    """Serves the newest line until the next is overdue, and then waits for that."""
+
+    def __init__(
+        self, lines: Lines, meaning: _Meaning, options: SerialSensor.Options, context: Context
+    ) -> None:
+        lines.streams = True
+        self._lines, self._meaning = lines, meaning
+        self._pace = Pace.of(context.period, options.timeout, min(0.7 * context.period, 10.0))
+        self._max_age = options.max_age
+        self._count = 0
+        self._arrivals: deque[float] = deque(maxlen=_RHYTHM_LINES)
+        self._newest: float | DriverError = 0.0
+        self._complaint = ""
+
+    def prepare(self) -> None:
+        self._lines.distrust()
+
+    def read(self) -> float:
+        start = time.monotonic()
+        deadline = start + self._pace.timeout
+        self._complaint = ""
+        self._take(0.0)
+        while not self._arrivals or time.monotonic() - self._arrivals[-1] > self._lifetime():
+            if time.monotonic() >= deadline:
+                raise DriverError(_silence(self._lines, start, self._complaint, "no fresh line"))
+            try:
+                self._take(deadline)
+            except BusError:
+                self._lines.port.open()  # raises, unless the port is back already
+        if isinstance(self._newest, DriverError):
+            raise self._newest.with_traceback(None)
+        return self._newest
+
+    def _lifetime(self) -> float:
+        if self._max_age is not None:
+            return self._max_age
+        period = self._pace.period
+        gaps = [b - a for a, b in pairwise(self._arrivals) if b - a <= _SLOWEST_PERIODS * period]
+        return max(_OVERDUE * (sorted(gaps)[len(gaps) // 2] if gaps else period), period / 2)
+
+    def _take(self, deadline: float) -> None:
+        self._count, lines = self._lines.after(self._count, deadline)
+        found = list(islice(self._own(lines), _RHYTHM_LINES))
+        for arrival, outcome in reversed(found):
+            if self._arrivals and arrival - self._arrivals[-1] < _BURST:
+                self._arrivals.pop()
+            self._arrivals.append(arrival)
+            self._newest = outcome
+
+    def _own(self, lines: list[Line]) -> Iterator[tuple[float, float | DriverError]]:
+        """This sensor's lines, newest first, and of those that came together only the last."""
+        later = math.inf
+        for line in lines:
+            if later - line.time >= _BURST:
+                outcome = self._meaning.of(line.content)
+                if isinstance(outcome, Unrelated):
+                    self._complaint = self._complaint or str(outcome)
+                else:
+                    later = line.time
+                    yield line.time, outcome
+
+
+class _Reply:
+    """The lines that follow one request. They are awaited only as far as someone needs them."""
+
+    def __init__(self, coming: Iterator[bytes]) -> None:
+        self._coming = coming
+        self._come: list[bytes] = []
+
+    def __iter__(self) -> Iterator[bytes]:
+        yield from self._come[:]
+        for line in islice(self._coming, _REPLY_LINES - len(self._come)):
+            self._come.append(line)
+            yield line
+
+
+class _Replies:
+    """Sensors that send the same request share its reply, which may have several lines."""
+
+    def __init__(
+        self, lines: Lines, meaning: _Meaning, options: SerialSensor.Options, context: Context
+    ) -> None:
+        self._lines, self._meaning = lines, meaning
+        self._request = options.request.encode()
+        self._echo = options.echo
+        self._pace = Pace.of(context.period, options.timeout, min(context.period / 2, 2.0))
+        key = ("serial request", lines.port.name, self._request)
+        self._shared: OncePerTick[_Reply] = context.shared(key, OncePerTick)
+        self._meanings: list[_Meaning] = context.shared((*key, "meanings"), list)
+        self._meanings.append(meaning)
+
+    def prepare(self) -> None:
+        self._shared.forget()
+        self._lines.turns.forgive(self._request)
+
+    def read(self) -> float:
+        outcome = _search(self._shared.get(self, self._pace.period, self._ask), self._meaning)
+        if isinstance(outcome, DriverError):
+            raise outcome
+        return outcome
+
+    def _ask(self) -> _Reply:
+        return self._lines.turns.ask(self._request, self._request, self._pace, self._exchange)
+
+    def _exchange(self) -> _Reply:
+        """Awaits every sharer's line, so that none is still on its way when the next request goes."""
+        start = time.monotonic()
+        reply = _Reply(self._without_echo(self._lines.ask(self._request, self._pace.timeout)))
+        outcomes = [_search(reply, meaning) for meaning in self._meanings]
+        if all(isinstance(outcome, Unrelated) for outcome in outcomes):
+            what = f"no reply within {self._pace.timeout:.3g} s"
+            raise NoReply(_silence(self._lines, start, str(_search(reply, self._meaning)), what))
+        return reply
+
+    def _without_echo(self, lines: Iterator[bytes]) -> Iterator[bytes]:
+        sent = self._request.strip()
+        for line in lines:
+            if not sent or not line.lstrip().startswith(sent):
+                yield line
+            elif rest := line.strip().removeprefix(sent):
+                yield rest if self._echo else line
+            elif not self._echo:
+                raise DriverError("the request came back, as on two-wire RS-485: set echo = true")
+
+
+def _search(reply: _Reply, meaning: _Meaning) -> float | DriverError:
+    outcome: float | DriverError = Unrelated("")
+    for line in reply:
+        outcome = meaning.of(line)
+        if not isinstance(outcome, Unrelated):
+            break
+    return outcome

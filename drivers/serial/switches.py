@@ -1,0 +1,114 @@
+"""Switches on a serial port: a relay board that takes commands, or the port's own DTR or RTS line."""
+
+from functools import partial
+from typing import Literal
+
+from drivers.common.durations import Seconds
+from drivers.common.errors import DriverError, InputError
+from drivers.common.settings import Settings
+from drivers.multidrop import Pace
+from drivers.protocols import Context
+from drivers.serial.lines import shared_lines
+from drivers.serial.port import Baud, DataBits, Parity, StopBits, shared_port
+from drivers.settling import confirm
+from drivers.text import excerpt
+
+
+class CommandSwitch:
+    class Options(Settings, kw_only=True):
+        port: str
+        on: str
+        off: str
+        hex: bool = False  # on, off and query are bytes in hexadecimal, like "A0 01 01 A2"
+        query: str = ""
+        on_reply: str = ""
+        off_reply: str = ""
+        timeout: Seconds | None = None
+        settle: Seconds = Seconds(0.1)
+        baud: Baud | None = None
+        parity: Parity | None = None
+        data_bits: DataBits | None = None
+        stop_bits: StopBits | None = None
+        terminator: str = ""
+
+        def __post_init__(self) -> None:
+            if self.on == self.off or not (self.on and self.off):
+                raise InputError("on and off must be two different commands")
+            replies = {self.on_reply.strip(), self.off_reply.strip()}
+            if (self.query or replies != {""}) and len(replies - {""}) != 2:
+                raise InputError("reading back needs on_reply and off_reply, two different lines")
+
+    def __init__(self, options: Options, context: Context) -> None:
+        self._options = options
+        self._lines = shared_lines(options, context)
+        self._port = self._lines.port
+        self._timeout = Pace.of(context.period, options.timeout, 0.5).timeout
+        self._commands = {True: _encoded(options, "on"), False: _encoded(options, "off")}
+        self._query = _encoded(options, "query")
+        self._replies = {options.on_reply.strip().encode(): True, options.off_reply.strip().encode(): False}
+        self.bus = self._port.name
+
+    def set(self, on: bool) -> None:
+        self._lines.hold(self)
+        if self._options.on_reply and not self._query:
+            confirm(self.bus, partial(self._ask, self._commands[on]), on, 0)
+            return
+        self._port.send(self._commands[on])
+        if self._query:
+            confirm(self.bus, self.state, on, self._options.settle)
+
+    def state(self) -> bool | None:
+        self._lines.hold(self)
+        return self._ask(self._query) if self._query else None
+
+    def _ask(self, request: bytes) -> bool:
+        heard = "nothing"
+        for line in self._lines.ask(request, self._timeout):
+            if (on := self._replies.get(line.strip())) is not None:
+                return on
+            heard = excerpt(line)
+        raise DriverError(f"{self.bus}: expected on_reply or off_reply, and heard {heard}")
+
+    def close(self) -> None:
+        self._lines.release(self)
+
+
+def _encoded(options: CommandSwitch.Options, key: str) -> bytes:
+    written: str = getattr(options, key)
+    try:
+        return bytes.fromhex(written) if options.hex else written.encode()
+    except ValueError:
+        raise InputError(f'{key} is not hexadecimal: write pairs of digits, like "A0 01 01 A2"') from None
+
+
+class DtrSwitch:
+    class Options(Settings, kw_only=True):
+        port: str
+        invert: bool = False  # on is the line not asserted
+        readback: Literal["cts", "dsr", "cd", "ri"] | None = None  # an input that is asserted while on
+        settle: Seconds = Seconds(0.1)
+
+    line = "dtr"
+
+    def __init__(self, options: Options, context: Context) -> None:
+        if options.port.startswith("socket:"):
+            raise InputError(f"a socket:// port has no {self.line.upper()} line: use rfc2217://")
+        self._options = options
+        self._port = shared_port(options, context)
+        self.bus = self._port.name
+
+    def set(self, on: bool) -> None:
+        self._port.hold(self)  # Linux asserts both lines whenever a port is opened, so it stays open
+        self._port.set_line(self.line, on != self._options.invert)
+        if self._options.readback:
+            confirm(f"{self.line.upper()} of {self.bus}", self._contact, on, self._options.settle)
+
+    def _contact(self) -> bool:
+        return self._port.get_line(self._options.readback or "")
+
+    def close(self) -> None:
+        self._port.release(self)
+
+
+class RtsSwitch(DtrSwitch):
+    line = "rts"
