@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from agent.inputs.tables.kinds import Kind, column_kind, kind_of
 from agent.inputs.tables.names import is_time_name, key
+from agent.inputs.tables.numbers import is_missing
 from agent.inputs.tables.rows import Row
 
 _UNIT = re.compile(
@@ -41,8 +42,8 @@ class _Body:
         kinds = {index: kind_of(_cell(cells, index)) for index in self.typed}
         fitting = [index for index, kind in kinds.items() if kind == self.typed[index]]
         first = min(self.typed)
-        if first in fitting and self.typed[first] == "time":
-            return len(cells) > 1 or self.width == 1
+        if any(self.typed[index] == "time" for index in fitting):
+            return all(index < len(cells) for index in self.always[:3]) or len(cells) > 2
         clashing = sum(kind not in (self.typed[index], "missing") for index, kind in kinds.items())
         absent = sum(not _cell(cells, index) for index in self.always)
         if kinds[first] == "text" and first == 0:
@@ -77,16 +78,18 @@ def find_layout(sample: list[Row], expect: Collection[str], header_line: int | N
         first = next((i for i in full if not is_comment(sample[i].cells, body.width)), 0)
         return Layout(None, first) if expect else Layout(first, _below_units(sample, first, None))
     header = _by_shape(sample[:start], body)
-    if header is not None and expect and any(kind_of(cell) == "number" for cell in sample[header].cells):
-        if not any(map(is_time_name, sample[header].cells)):
-            return Layout(None, header)  # a name among numbers, as in the link "gateway,1"
+    names = [] if header is None else sample[header].cells
+    if expect and "number" in map(kind_of, names) and not any(map(is_time_name, names)):
+        return Layout(None, header or 0)  # a name among numbers, as in the link "gateway,1"
     return Layout(header, start if header is None else _below_units(sample, header, start))
 
 
 def is_comment(cells: list[str], width: int) -> bool:
-    """Ids like "#1" and errors like "#N/A" also start with the sign, but in a full row."""
+    """Ids like "#1" and errors like "#N/A" also start with the sign."""
     first = cells[0]
-    return first.startswith(("#", "//")) and (first[:2] in ("#", "# ", "//") or len(cells) != width)
+    if not first.startswith(("#", "//")) or first[1:].isdecimal() or is_missing(first):
+        return False
+    return first[:2] in ("#", "# ", "//") or len(cells) < width or any(cells[width:])
 
 
 def _first_data(sample: list[Row], body: _Body) -> int | None:

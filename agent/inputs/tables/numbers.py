@@ -14,12 +14,9 @@ MISSING_WORDS = frozenset(
 _UNIT = r"%(?: ?RH)?|[°o\ufffd]? ?[CF]|°|K|V|A|W|kWh?|[hk]?Pa|m?bar|psi|ppm|lu?x|[μu]g/m3|m/s"
 _WRITTEN = re.compile(rf"([+-]?[\d.,](?:[\d.,' ]*[\d.,])?(?:[eE][+-]?\d+)?) ?({_UNIT})?")
 _AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
-_FORMS = {
-    mark: re.compile(
-        rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{group}' ]\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][+-]?\d+)?"
-    )
-    for mark, group in (".,", ",.")
-}
+# With M for the decimal mark and G for the other one. Thousands are all parted in the same way.
+_FORM = r"[+-]?(?:(?:\d+|[1-9]\d{0,2}([G' ])\d{3}(?:\1\d{3})*)(?:[M]\d*)?|[M]\d+)(?:[eE][+-]?\d+)?"
+_FORMS = {mark: re.compile(_FORM.replace("M", mark).replace("G", other)) for mark, other in (".,", ",.")}
 _LOOK_ALIKES = str.maketrans("−–’", "--'")
 
 

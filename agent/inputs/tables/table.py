@@ -46,8 +46,10 @@ class Table:
         self._names = self._column_names(top[start:])
         self.columns = tuple(names.spellings(name)[0] for name in self._names)
         units = top[header + 1].cells if header is not None and start > header + 1 else []
-        self.units = tuple(names.spellings(unit)[0] for unit in [*units, *[""] * len(self.columns)])
-        self.units = self.units[: len(self.columns)]
+        padded = [*units, *[""] * len(self.columns)][: len(self.columns)]
+        self.units = tuple(names.spellings(unit)[0] for unit in padded)
+        # People leave out empty last cells; a logger does so only when it loses power.
+        self._logged = not expect or any(map(names.is_time_name, self.columns))
         self._above = top[start - 1].line if start else 0
         self._headings = [row.cells for row in top[:start]]
         self.sample = list(self._data(top, damaged=lambda error: None))
@@ -197,7 +199,7 @@ class Table:
             if cells[0] in openings and cells in self._headings:
                 continue
             if len(cells) < width:
-                if line == self._source.unfinished_line and not ragged and self._is_cut(row):
+                if line == self._source.unfinished_line and self._logged and not ragged:
                     self.note(f"line {line} is cut off and was left out")
                     continue
                 ragged = True
@@ -216,9 +218,6 @@ class Table:
             yield row
         for row in summaries:
             self.note(f"line {row.line} sums up the rows above it and was left out")
-
-    def _is_cut(self, row: Row) -> bool:
-        return row.line > self._above + 2  # full rows came before it
 
     def _too_wide(self, row: Row, damaged: Callable[[InputError], None] | None) -> None:
         error = self.error(
