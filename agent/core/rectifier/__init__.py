@@ -1,0 +1,1 @@
+"""Diagnosis and health of a three-phase diode bridge. Nothing here does I/O or reads a clock."""

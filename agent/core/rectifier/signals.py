@@ -1,0 +1,120 @@
+"""Frequency, noise and clipping of sampled waveforms, and resampling them in step with the supply."""
+
+import numpy as np
+
+from agent.core.messages import Floats
+
+POINTS = 72  # a cycle's samples after resampling: five degrees each
+_PADDING = 4
+# A peak this far above the spectrum's median is no accident of noise.
+_SIGNIFICANT = 8.0
+
+
+def fundamental(currents: Floats) -> float | None:
+    """The supply's period in samples, or None when the currents are only noise."""
+    count = currents.shape[1]
+    size = 1 << int(np.ceil(np.log2(_PADDING * count)))
+    taper = np.hanning(count + 2)[1:-1]
+    level = (currents @ taper)[:, None] / taper.sum()
+    power = (np.abs(np.fft.rfft((currents - level) * taper, size)) ** 2).sum(axis=0)
+    peaks = np.flatnonzero((power[1:-1] > power[:-2]) & (power[1:-1] >= power[2:])) + 1
+    if not peaks.size or power[peaks].max() <= _SIGNIFICANT * np.median(power) + 1e-18 * (level**2).sum():
+        return None
+    # A fault that begins in the record shifts the currents' means, which piles power near zero.
+    if (periodic := peaks[peaks > 1.6 * size / count]).size and power[periodic].max() > 0.2 * power.max():
+        peaks = periodic
+    top = peaks[power[peaks].argmax()]
+    # Narrow charging pulses can have a harmonic that is stronger than the fundamental.
+    for peak in peaks[(power[peaks] > 0.4 * power[top]) & (peaks < 0.6 * top)]:
+        if abs(top / peak - round(top / peak)) < 0.05 * top / peak:
+            top = peak
+            break
+    left, middle, right = np.log(power[top - 1 : top + 2] + 1e-300)
+    return _refined(currents, size / (top + 0.5 * (left - right) / (left - 2 * middle + right)))
+
+
+def _refined(currents: Floats, period: float) -> float:
+    """In a record of few cycles the spectrum's lines overlap: take the lag at which it repeats best."""
+    count = currents.shape[1]
+    if not 1.5 < count / period < 4 or period < 12:
+        return float(period)
+    lags = np.arange(int(0.85 * period), int(1.15 * period) + 2)
+    misfit = np.array([np.mean((currents[:, lag:] - currents[:, :-lag]) ** 2) for lag in lags])
+    best = int(misfit.argmin())
+    if best in (0, lags.size - 1):
+        return float(period)
+    left, middle, right = misfit[best - 1 : best + 2]
+    return float(lags[best] + 0.5 * (left - right) / (left - 2 * middle + right))
+
+
+def in_step(rows: Floats, period: float) -> Floats:
+    """`rows` at POINTS a cycle, ending where they end."""
+    count = rows.shape[1]
+    at = count - 1 - np.arange(int(count / period * POINTS))[::-1] * (period / POINTS)
+    samples = np.arange(count)
+    return np.array([np.interp(at, samples, row) for row in rows])
+
+
+def by_cycle(rows: Floats) -> Floats:
+    """The last whole cycles of resampled rows: [row, cycle, point]."""
+    return rows[:, rows.shape[1] % POINTS :].reshape(len(rows), -1, POINTS)
+
+
+def noise_level(currents: Floats, period: float) -> float:
+    """The noise's standard deviation, from what is neither smooth nor repeated a cycle later."""
+    lag = round(period)
+    rough = np.median(np.abs(np.diff(currents, 2))) / 6**0.5
+    unrepeated = np.median(np.abs(currents[:, lag:] - currents[:, :-lag])) / 2**0.5
+    return float(min(rough, unrepeated) / 0.6745)
+
+
+def averaged(rows: Floats, factor: int) -> Floats:
+    """The means of each `factor` samples."""
+    count = rows.shape[1] // factor
+    means: Floats = rows[:, : count * factor].reshape(len(rows), count, factor).mean(axis=2)
+    return means
+
+
+def rail(samples: Floats, *, distorted: bool = False) -> float | None:
+    """The value at which a channel is clipped, if it is.
+
+    A rail collects far more samples than the levels just inside it. So does the flat top of a noiseless
+    simulation, so a rail must also be quieter than the rest, unless the channel is known to be `distorted`.
+    """
+    largest = np.abs(samples).max()
+    for sign, edge in ((1, samples.max()), (-1, samples.min())):
+        hits = np.count_nonzero(samples == edge)
+        if sign * edge < 0.3 * largest or hits < max(0.04 * samples.size, 4):
+            continue
+        levels, counts = np.unique(sign * samples, return_counts=True)
+        if levels.size < 5 or hits <= 2 * counts[-4:-1].sum():
+            continue
+        if distorted or _is_noisy(samples[samples != edge], float(np.diff(levels).min())):
+            return float(edge)
+    return None
+
+
+def _is_noisy(samples: Floats, resolution: float) -> bool:
+    """Noise turns a signal round at two samples of three, where a clean one turns a few times a cycle."""
+    steps = np.diff(samples)
+    steps = steps[np.abs(steps) > 0.5 * resolution]
+    turns = np.count_nonzero(steps[1:] * steps[:-1] < 0)
+    return bool(turns > 0.2 * samples.size and np.median(np.abs(steps)) > 1e-4 * np.abs(samples).max())
+
+
+def smoothed(rows: Floats) -> Floats:
+    """Resampled rows averaged over 15 degrees, which is less than any pulse lasts."""
+    padded = np.concatenate([rows[:, :1], rows, rows[:, -1:]], axis=1)
+    return (padded[:, :-2] + padded[:, 1:-1] + padded[:, 2:]) / 3
+
+
+def asymmetry(cycle: Floats) -> Floats:
+    """The share of a cycle's AC part that lies in even harmonics; [row, ..., point] gives [...].
+
+    A sound bridge draws each half-cycle as the mirror of the last, whatever its load and its supply.
+    """
+    alternating = cycle - cycle.mean(axis=-1, keepdims=True)
+    even = (alternating[..., : POINTS // 2] + alternating[..., POINTS // 2 :]) / 2
+    power = (alternating**2).mean(axis=(0, -1))
+    share: Floats = np.sqrt((even**2).mean(axis=(0, -1)) / np.maximum(power, 1e-300))
+    return share
