@@ -11,8 +11,7 @@ from agent.analytics.chains import Floats
 
 __all__ = ["Estimate", "combined_interval", "learn_rate"]
 
-_TAIL = 0.05
-_NORMAL_SCORE = 1.6448536269514722  # leaves _TAIL above it
+_NORMAL_SCORES = {0.05: -1.6448536269514722, 0.95: 1.6448536269514722, 0.5: 0.0}
 _NEARLY_NORMAL = 1e5  # from this shape on, the first guess at a quantile is right to nine digits
 
 
@@ -20,6 +19,7 @@ class Estimate(NamedTuple):
     mean: Floats
     low: Floats
     high: Floats
+    median: Floats
 
 
 def learn_rate(prior_mean_time_h: ArrayLike, events: ArrayLike, hours: ArrayLike) -> Estimate:
@@ -27,15 +27,15 @@ def learn_rate(prior_mean_time_h: ArrayLike, events: ArrayLike, hours: ArrayLike
     shape = 1.0 + np.asarray(events, float)
     exposure = np.asarray(prior_mean_time_h, float) + np.asarray(hours, float)
     # Groups share few distinct counts, so nearly every look-up hits the cache.
-    bounds = np.array([gamma_interval(one) for one in shape.ravel().tolist()]).reshape(*shape.shape, 2)
-    return Estimate(shape / exposure, bounds[..., 0] / exposure, bounds[..., 1] / exposure)
+    quantiles = np.array([gamma_quantiles(one) for one in shape.ravel().tolist()]).T
+    return Estimate(shape / exposure, *(point.reshape(shape.shape) / exposure for point in quantiles))
 
 
 def combined_interval(centre: Floats, moved: Floats) -> tuple[Floats, Floats]:
     """The interval of a figure that depends on independent rates (Zou and Donner, 2008).
 
-    `moved` holds, along its first axis, the figure with one rate at a time at one end of its interval.
-    Give both on a scale where effects add, such as a logarithm.
+    `centre` is the figure at the rates' medians. `moved` holds, along its first axis, the figure with
+    one rate at a time at one end of its interval. Give both on a scale where effects add, such as logs.
     """
     with np.errstate(invalid="ignore"):
         shifts = np.where(np.isfinite(centre), moved - centre, 0.0)
@@ -44,9 +44,9 @@ def combined_interval(centre: Floats, moved: Floats) -> tuple[Floats, Floats]:
 
 
 @lru_cache(maxsize=1024)
-def gamma_interval(shape: float) -> tuple[float, float]:
-    """The 5 % and 95 % points of a Gamma distribution of scale 1 and a shape of at least 1."""
-    return _gamma_quantile(shape, _TAIL, -_NORMAL_SCORE), _gamma_quantile(shape, 1 - _TAIL, _NORMAL_SCORE)
+def gamma_quantiles(shape: float) -> tuple[float, ...]:
+    """The 5 %, 95 % and 50 % points of a Gamma distribution of scale 1 and a shape of at least 1."""
+    return tuple(_gamma_quantile(shape, *point) for point in _NORMAL_SCORES.items())
 
 
 def _gamma_quantile(shape: float, probability: float, normal_score: float) -> float:

@@ -1,4 +1,4 @@
-"""Rates on the command line, and the values of a --sweep: a list such as 0.1,0.5,1 or a range such as 1e-5..1e-3."""
+"""Rates on the command line, and the values of a --sweep: a list (0.1,0.5,1) or a range (1e-5..1e-3)."""
 
 from collections.abc import Callable
 from typing import Any

@@ -143,11 +143,11 @@ def _outlooks(batch: Sequence[_Group], totals: Floats, horizon_h: float) -> list
     wear_h = awake_h + asleep_h * _dormant_ratio(specs)
     failure = learn_rate([spec.mttf_h for spec in specs], failures, wear_h)
     repair = learn_rate([spec.mttr_h for spec in specs], repairs, broken_h)
-    # Row 0 has both rates at their means; each later row moves one to an end of its interval.
+    # Row 0 has both rates at their means, row 1 at their medians; the rest move one to an interval's end.
     model = group_model(
         specs,
-        np.array([*failure, failure.mean, failure.mean]),
-        np.array([repair.mean, repair.mean, *repair]),
+        np.array([failure.mean, failure.median, failure.low, failure.high, failure.median, failure.median]),
+        np.array([repair.mean, repair.median, repair.median, repair.median, repair.low, repair.high]),
     )
     figures = evaluate(model, horizon_h, [group.healthy for group in batch])
     with np.errstate(divide="ignore", over="ignore"):
@@ -155,9 +155,9 @@ def _outlooks(batch: Sequence[_Group], totals: Floats, horizon_h: float) -> list
         intervals = [
             *_chance_intervals(figures.availability, figures.unavailability),
             *_chance_intervals(figures.reliability, figures.unreliability),
-            np.exp(combined_interval(lifetime[0], lifetime[1:])),
-            np.array(failure[1:]),
-            np.array(repair[1:]),
+            _holding(np.exp(combined_interval(lifetime[1], lifetime[2:])), figures.mttf_h[0]),
+            np.array([failure.low, failure.high]),
+            np.array([repair.low, repair.high]),
         ]
     columns = [
         *(_finite(figure[0]) for figure in figures[:5]),
@@ -177,7 +177,7 @@ def _outlooks(batch: Sequence[_Group], totals: Floats, horizon_h: float) -> list
 def _chance_intervals(chance: Floats, complement: Floats) -> tuple[Floats, Floats]:
     """Intervals for a probability and its complement, combined as log-odds so both stay within 0 to 1."""
     log_odds = np.log(chance) - np.log(complement)
-    ends = np.array(combined_interval(log_odds[0], log_odds[1:]))
+    ends = np.array(combined_interval(log_odds[1], log_odds[2:]))
     return _holding(1 / (1 + np.exp(-ends)), chance[0]), _holding(1 / (1 + np.exp(ends[::-1])), complement[0])
 
 

@@ -2,12 +2,12 @@ import pytest
 from pytest import approx
 from scipy import stats
 
-from agent.analytics.rates import gamma_interval, learn_rate
+from agent.analytics.rates import gamma_quantiles, learn_rate
 
 
 @pytest.mark.parametrize("shape", [1, 1.5, 2, 3, 13, 100, 4321, 99_999, 100_000, 1e9])
 def test_gamma_quantiles_match_scipy(shape):
-    assert gamma_interval(shape) == approx(stats.gamma.ppf([0.05, 0.95], shape), rel=1e-9)
+    assert gamma_quantiles(shape) == approx(stats.gamma.ppf([0.05, 0.95, 0.5], shape), rel=1e-9)
 
 
 def test_prior_is_worth_one_event():
