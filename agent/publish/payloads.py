@@ -2,11 +2,11 @@
 
 from typing import Annotated, Any, Literal
 
-import msgspec
 from msgspec import UNSET, Meta, Struct, UnsetType
 
 from agent.core.estimates import Reliability
 from agent.core.messages import GroupState, Quality
+from agent.store.encoding import encode as encode
 
 Time = Annotated[str, Meta(extra_json_schema={"format": "date-time"})]
 Clock = Literal["unsynced"] | UnsetType  # present until the system clock is known to be set
@@ -102,5 +102,3 @@ PAYLOADS: dict[str, Any] = {
     "cmd": Command,
     "cmd/reply": CommandReply,
 }
-
-encode = msgspec.json.Encoder().encode

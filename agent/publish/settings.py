@@ -16,7 +16,7 @@ DEFAULT_HEARTBEAT_S = 600.0
 MIN_KEY_BYTES = 16
 
 
-class MqttSettings(BrokerSettings, kw_only=True):
+class MqttSettings(BrokerSettings, frozen=True, kw_only=True):
     prefix: str = DEFAULT_PREFIX
     client_id: Annotated[str, Meta(min_length=1, max_length=128)] | None = None
     batch: bool = False
@@ -34,7 +34,7 @@ class MqttSettings(BrokerSettings, kw_only=True):
         return {key: value for key, value in table.items() if value is not None}
 
 
-class CommandSettings(Settings, kw_only=True):
+class CommandSettings(Settings, frozen=True, kw_only=True):
     enabled: bool = False
     key_file: str | None = None
     key_env: str | None = None

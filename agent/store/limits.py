@@ -11,6 +11,6 @@ MAX_HISTORY_EVENTS = 100_000
 MEMORY_BYTES = 4 * 2**20  # of the outbox, while the disk cannot be written
 
 
-class OutboxSettings(Settings, kw_only=True):
+class OutboxSettings(Settings, frozen=True, kw_only=True):
     max_mb: Annotated[float, Meta(ge=0.01, le=1e6)] = 100.0  # of values and events not yet sent
     history: Seconds = Seconds(parse_seconds("2y"))  # of running time, so that no clock step erases it

@@ -3,6 +3,7 @@
 import ssl
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
@@ -34,7 +35,7 @@ class BufferedClient(Client):
         self._unsent = bytearray()
         self._sending = b""  # TLS and WebSockets must be offered the same bytes again
         self.max_inflight_messages = 0  # the window is the session's
-        self.on_socket_close = lambda _client, _data, sock: self._send_last(sock)
+        self.on_socket_close = BufferedClient._send_last  # type: ignore[assignment]
         if endpoint.websockets:
             self.ws_set_options(endpoint.path)
         if endpoint.tls:
@@ -66,11 +67,11 @@ class BufferedClient(Client):
                 if not sent:
                     return
 
-    def _send_last(self, sock: object) -> None:
+    def _send_last(self, _data: object, sock: Any) -> None:
         """paho closes the socket as soon as it believes that DISCONNECT has gone."""
         with suppress(OSError):
             if self._unsent and not self._sending:
-                sock.send(bytes(self._unsent))  # type: ignore[attr-defined]
+                sock.send(bytes(self._unsent))
 
     def _sock_send(self, buf: bytes | bytearray) -> int:
         self._unsent += buf

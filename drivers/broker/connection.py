@@ -283,7 +283,7 @@ class Connection:
 
     def _received(self, _client: Any, _data: Any, packet: MQTTMessage) -> None:
         try:
-            message = Message(packet.topic, packet.payload, bool(packet.retain), packet.qos)
+            message = Message(packet.topic, bytes(packet.payload), bool(packet.retain), packet.qos)
         except UnicodeDecodeError:
             return
         with self._changed:

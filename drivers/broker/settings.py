@@ -81,7 +81,7 @@ def read_secret(name: str, file: str | None, variable: str | None, folder: Path)
     return secret
 
 
-class BrokerSettings(Settings, kw_only=True):
+class BrokerSettings(Settings, frozen=True, kw_only=True):
     url: str
     username: str | None = None
     password_file: str | None = None

@@ -1,0 +1,209 @@
+"""Receiving commands: refusing what must be refused, and letting each of the rest through once."""
+
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from typing import Any, Protocol
+
+from agent.core.messages import Event, Reply
+from agent.publish import commands
+from agent.publish.clock import WallClock, format_time
+from agent.publish.keeper import Keeper, draft
+from agent.publish.payloads import CommandReply
+from agent.publish.settings import CommandSettings
+from agent.store.documents import Key
+from agent.store.encoding import encode
+from agent.store.ledger import Entry, Ledger
+from agent.store.store import Store
+from drivers.broker.message import Message
+from drivers.common.errors import InputError
+
+Document = dict[str, Any]
+Respond = Callable[[CommandReply], object]
+_REFUSALS_RECORDED_AN_HOUR = 30
+_MAX_WAITING = 16  # deliveries of one command
+
+
+class Answer(Protocol):
+    def __call__(
+        self, reply: Reply, events: Iterable[Event] = (), snapshots: Mapping[str, object] | None = None
+    ) -> None: ...
+
+
+class _Allowance:
+    def __init__(self, count: int, seconds: float) -> None:
+        self._times: deque[float] = deque(maxlen=count)
+        self._seconds = seconds
+        self._lock = threading.Lock()
+
+    def take(self) -> bool:
+        with self._lock:
+            now = time.monotonic()
+            if len(self._times) == self._times.maxlen and now - self._times[0] < self._seconds:
+                return False
+            self._times.append(now)
+            return True
+
+
+class Desk:
+    """Checks that need no memory are made on the caller's thread; the ledger is the keeper's."""
+
+    def __init__(
+        self,
+        gateway: str,
+        settings: CommandSettings,
+        key: bytes | None,
+        *,
+        store: Store,
+        keeper: Keeper,
+        clock: WallClock,
+        handler: Callable[[Document, Answer], object] | None,
+    ) -> None:
+        self._gateway, self._settings, self._key = gateway, settings, key
+        self._store, self._keeper, self._clock, self._handler = store, keeper, clock, handler
+        self._ledger = Ledger(store)
+        self._waiting: dict[str, list[Respond]] = {}
+        # Apart, so that someone without the key cannot use up the operators' share.
+        self._admissions = _Allowance(settings.max_per_minute, 60)
+        self._repeats = _Allowance(settings.max_per_minute, 60)
+        self._refusals = _Allowance(max(settings.max_per_minute, 60), 60)
+        self._records = _Allowance(_REFUSALS_RECORDED_AN_HOUR, 3600)
+
+    def receive(self, message: Message, respond: Respond) -> None:
+        """A command from the broker."""
+        if not message.payload:  # someone is clearing a retained command
+            return
+        command: Document = {}
+        try:
+            command = commands.parse(message.payload)
+            if not self._settings.enabled:
+                raise InputError("commands over MQTT are off: set enabled = true under [commands]")
+            if message.retain:
+                raise InputError("it was retained: clear it, and send commands without the retain flag")
+            expires = commands.expiry(command)
+            if self._key is not None:
+                commands.verify(command, self._gateway, self._key)
+            known = self._ledger.find(str(command["id"])) is not None
+            if not (self._repeats if known else self._admissions).take():
+                raise InputError(f"more than {self._settings.max_per_minute} commands came in a minute: wait")
+        except InputError as error:
+            if self._refusals.take():
+                self._refuse(command, error, respond, record=self._settings.enabled)
+            return
+        self._keeper.call(partial(self._consider, command, expires, respond))
+
+    def submit(self, given: Mapping[str, Any] | bytes, respond: Respond) -> None:
+        """A command from the gateway itself, which file permissions have vouched for."""
+        command: Document = {}
+        try:
+            command = commands.parse(given if isinstance(given, bytes) else encode(dict(given)))
+            command = {"id": commands.new_id()} | command
+            commands.expiry(command | {"expires": format_time(0)})
+        except InputError as error:
+            self._refuse(command, error, respond, record=True)
+            return
+        self._keeper.call(partial(self._consider, command, None, respond))
+
+    def _consider(self, command: Document, expires: float | None, respond: Respond) -> None:
+        name = str(command["id"])
+        if (entry := self._ledger.find(name)) is not None:
+            self._repeat(command, entry, respond)
+            return
+        try:
+            if expires is not None:
+                self._check_age(expires)
+        except InputError as error:
+            self._remember_expired(command, expires, error)
+            self._refuse(command, error, respond, record=True)
+            return
+        entry = self._ledger.enter(name, expires, commands.digest(command))
+        if expires is not None:
+            self._ledger.admit(expires, self._settings.max_lifetime)
+        self._keeper.commit()
+        self._waiting[name] = [respond]
+        answer = partial(self._answer, command, entry)
+        if expires is not None and not self._on_disk():
+            answer(
+                Reply(False, "refused: the disk cannot record it, so it could run twice: use `send` there")
+            )
+        elif self._handler is None:
+            answer(Reply(False, "refused: this agent takes no commands"))
+        else:
+            self._handler({key: value for key, value in command.items() if key != "signature"}, answer)
+
+    def _on_disk(self) -> bool:
+        try:
+            if self._store.durable:
+                self._ledger.witness()
+        except OSError:
+            return False
+        return self._store.durable
+
+    def _check_age(self, expires: float) -> None:
+        now, lifetime = self._clock.now(), self._settings.max_lifetime
+        clock = f"this gateway's clock says {format_time(now)}"
+        if expires <= now:
+            raise InputError(f"it has expired; {clock}")
+        if expires > now + lifetime:
+            raise InputError(f"it expires more than max_lifetime ({lifetime:g}s) ahead; {clock}")
+        if expires <= (floor := self._ledger.floor):
+            raise InputError(
+                f"it is older than commands already seen: it must expire after {format_time(floor)}"
+            )
+
+    def _remember_expired(self, command: Document, expires: float | None, error: InputError) -> None:
+        """So that it stays expired if the clock steps back."""
+        if expires is not None and self._ledger.floor < expires <= self._clock.now():
+            name = str(command["id"])
+            entry = self._ledger.enter(name, expires, commands.digest(command))
+            entry.message = f"refused: {error}"
+            self._store.stage((), {("command", name): entry})
+
+    def _repeat(self, command: Document, entry: Entry, respond: Respond) -> None:
+        name = str(command["id"])
+        if entry.digest != commands.digest(command):
+            self._refuse(command, InputError("its id was used for another command"), respond, record=True)
+        elif name in self._waiting:
+            if len(self._waiting[name]) < _MAX_WAITING:
+                self._waiting[name].append(respond)
+        else:
+            unknown = "the agent stopped while carrying it out: check the state, and send a new command"
+            respond(
+                CommandReply(command["id"], entry.ok, unknown if entry.message is None else entry.message)
+            )
+
+    def _refuse(self, command: Document, error: InputError, respond: Respond, *, record: bool) -> None:
+        """Nothing of a refused command is recorded but the reason: its text is anyone's."""
+        if record and self._records.take():
+            event = Event(None, None, "command", f"a command was refused: {error}")
+            self._store.stage([draft(event, self._clock.stamp())], {})
+            self._keeper.wake()
+        respond(CommandReply(commands.id_of(command), False, f"refused: {error}"))
+
+    def _answer(
+        self,
+        command: Document,
+        entry: Entry,
+        reply: Reply,
+        events: Iterable[Event] = (),
+        snapshots: Mapping[str, object] | None = None,
+    ) -> None:
+        entry.ok, entry.message = bool(reply.ok), reply.message[:500]
+        origin = "on the gateway" if entry.expires is None else "over MQTT"
+        action = command["action"] + (" with force" if command.get("force") else "")
+        text = (
+            f"{action} ({command['id']}, {origin}) was {'done' if reply.ok else 'not done'}: {reply.message}"
+        )
+        record = Event(command.get("group"), command.get("sensor"), "command", text)
+        documents: dict[Key, object] = {("snapshot", name): s for name, s in (snapshots or {}).items()}
+        documents["command", str(command["id"])] = entry
+        stamp = self._clock.stamp()
+        self._store.stage([draft(event, stamp) for event in (record, *events)], documents)
+        self._keeper.call(partial(self._reply, CommandReply(command["id"], entry.ok, reply.message)))
+
+    def _reply(self, reply: CommandReply) -> None:
+        self._keeper.commit()
+        for respond in self._waiting.pop(str(reply.id), ()):
+            respond(reply)

@@ -1,0 +1,256 @@
+"""All that the agent says, and the commands that it hears. No call here waits for the network or the disk,
+except `stop` and `wait_idle`."""
+
+import threading
+import time
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import msgspec
+
+from agent.core.messages import Event, Served
+from agent.core.specs import GroupSpec
+from agent.publish import topics
+from agent.publish.clock import Stamp, WallClock
+from agent.publish.desk import Answer, Desk, Respond
+from agent.publish.keeper import Keeper, draft
+from agent.publish.link import LineLink, Link
+from agent.publish.payloads import CommandReply
+from agent.publish.retained import Retained
+from agent.publish.settings import CommandSettings, MqttSettings, Reporting
+from agent.publish.values import ValueWriter
+from agent.store.documents import Key
+from agent.store.encoding import encode
+from agent.store.store import Store
+from drivers.broker.message import Listener, Message
+
+Document = dict[str, Any]
+_FLUSH_S = 2.0
+_CLOCK_STEP_S = 5.0
+_MAX_LOOSE = 1000  # messages outside the outbox that await an acknowledgement
+
+
+class Status(msgspec.Struct, frozen=True):
+    connected: bool
+    problem: str | None
+    durable: bool
+    store: str
+    boot: str
+    backlog_values: int
+    unsent_events: int
+    lost_values: int  # in this run
+    lost_events: int
+
+
+def stamped(document: object, stamp: Stamp) -> Document:
+    """A struct or a table as subscribers will see it."""
+    content: Document = msgspec.json.decode(encode(document))
+    content.pop("clock", None)
+    return {"ts": stamp.ts} | content | stamp.fields()
+
+
+class Publisher:
+    """`on_event` and `on_command` are called on the publisher's own threads."""
+
+    def __init__(
+        self,
+        gateway: str,
+        store: Store,
+        mqtt: MqttSettings | None = None,
+        commands: CommandSettings | None = None,
+        *,
+        folder: Path = Path(),
+        out: BinaryIO | None = None,
+        wall: Callable[[], float] = time.time,
+        trust_clock: bool = False,
+        on_event: Callable[[Document], object] | None = None,
+        on_command: Callable[[Document, Answer], object] | None = None,
+    ) -> None:
+        prefix = mqtt.prefix if mqtt else topics.DEFAULT_PREFIX
+        self.root = topics.root(prefix, gateway)
+        self._store, self._clock = store, WallClock(wall, trusted=trust_clock)
+        self._link = self._make_link(mqtt, f"{prefix}-{gateway}", folder, out)
+        self._writer = ValueWriter()
+        batch = bool(mqtt and mqtt.batch)
+        self._keeper = Keeper(store, self._link, self.root, batch=batch, clock=self._clock, on_event=on_event)
+        self._retained = Retained(self._link, self._cleared)
+        # The subtopics that the broker may still retain, from this run or an earlier one.
+        self._standing: set[str] = set(store.documents.get("store", "retained") or ())
+        self._standing_changed = threading.Event()
+        self._loose = threading.Semaphore(_MAX_LOOSE)
+        self._clock_offset: float | None = None
+        commands = commands or CommandSettings()
+        key = commands.key(folder) if commands.enabled else None
+        desk = Desk(
+            gateway, commands, key, store=store, keeper=self._keeper, clock=self._clock, handler=on_command
+        )
+        self._desk = desk
+        self._link.subscribe(f"{self.root}cmd", lambda message: desk.receive(message, self._reply))
+
+    @property
+    def connected(self) -> bool:
+        return self._link.connected
+
+    def configure(
+        self,
+        specs: Sequence[GroupSpec],
+        reporting: Mapping[str, Reporting] | None = None,
+        others: Iterable[str] = (),
+    ) -> None:
+        """`others` are the first topic levels in use besides the groups'. The rest are withdrawn."""
+        self._writer.configure(specs, reporting or {})
+        names = {*others, *(spec.name for spec in specs)}
+        for subtopic in self._standing.copy():
+            if subtopic.partition("/")[0] not in names:
+                self._retained.put(self.root + subtopic, b"")
+
+    def start(self) -> None:
+        self._keeper.start()
+        self._link.start()
+
+    def stop(self) -> None:
+        """Send what the broker takes within a moment, say `offline`, and store the rest."""
+        self._wait(lambda: self._sent() or (not self.connected and self._link.problem is not None), _FLUSH_S)
+        self._link.stop()
+        self._keeper.stop()
+
+    def wait_idle(self, timeout: float) -> bool:
+        """Whether everything has been acknowledged or, with the broker away, stored."""
+
+        def idle() -> bool:
+            if not self.connected:
+                return self._keeper.live.saved and self._keeper.idle
+            return self._sent() and not self._store.spool.tally.entries
+
+        return self._wait(idle, timeout)
+
+    def status(self) -> Status:
+        store, lost = self._store, self._keeper.lost
+        values, events = store.spool.tally, store.events.tally
+        return Status(
+            connected=self.connected,
+            problem=self._link.problem,
+            durable=store.durable,
+            store=store.identity,
+            boot=self._writer.boot,
+            backlog_values=values.entries,
+            unsent_events=events.entries,
+            lost_values=lost["values"] + values.lost,
+            lost_events=lost["events"] + events.lost,
+        )
+
+    def values(self, served: Served, now: float, wall: float | None = None) -> None:
+        """The values of one step. `now` is monotonic, and `wall` is the same moment by the system clock."""
+        wall = self._clock.now() if wall is None else wall
+        values = self._writer.write(served, now, self._clock.stamp(wall))
+        if values.groups:
+            self._keeper.live.add(values)
+        before, self._clock_offset = self._clock_offset, wall - now
+        if before is not None and abs(step := self._clock_offset - before) > _CLOCK_STEP_S:
+            text = f"the system clock stepped {abs(step):.0f} s {'forward' if step > 0 else 'back'}"
+            self.record([Event(None, None, "clock-stepped", text)])
+
+    def document(self, subtopic: str, document: object | None) -> Document | None:
+        """Retain a struct or a table below the gateway's topic, with the time. None withdraws it."""
+        if document is None:
+            self._retained.put(self.root + subtopic, b"")
+            return None
+        payload = stamped(document, self._clock.stamp())
+        self._retained.put(self.root + subtopic, encode(payload))
+        if subtopic not in self._standing:
+            self._standing.add(subtopic)
+            self._note_standing()
+        group, _, leaf = subtopic.partition("/")
+        if leaf == "reliability":
+            self._stage([], {("reliability", group): payload})
+        return payload
+
+    def record(
+        self,
+        events: Iterable[Event] = (),
+        snapshots: Mapping[str, object] | None = None,
+        documents: Mapping[str, object] | None = None,
+        urgent: bool = False,
+    ) -> None:
+        """Store these in one transaction, then send the events. Without events or `urgent`, they wait for
+        the next transaction, which spares the disk."""
+        changes: dict[Key, object] = {("snapshot", name): s for name, s in (snapshots or {}).items()}
+        changes |= {("feature", name): document for name, document in (documents or {}).items()}
+        stamp = self._clock.stamp()
+        self._stage([draft(event, stamp) for event in events], changes)
+        if urgent:
+            self._keeper.commit_soon()
+
+    def publish(self, topic: str, payload: bytes, retain: bool = False) -> None:
+        """To a whole topic. What is not retained is dropped while the broker is away."""
+        if retain:
+            self._retained.put(topic, payload)
+        elif self._loose.acquire(blocking=False):
+            self._link.send([Message(topic, payload)], lambda _: self._loose.release(), urgent=True)
+
+    def subscribe(self, topic_filter: str, listener: Listener) -> None:
+        self._link.subscribe(topic_filter, listener)
+
+    def unsubscribe(self, topic_filter: str, listener: Listener) -> None:
+        self._link.unsubscribe(topic_filter, listener)
+
+    def submit(self, command: Mapping[str, Any] | bytes, respond: Respond) -> None:
+        """A command given on the gateway itself."""
+        self._desk.submit(command, respond)
+
+    def _make_link(self, mqtt: MqttSettings | None, name: str, folder: Path, out: BinaryIO | None) -> Link:
+        will = Message(f"{self.root}status", b"offline", retain=True)
+        if mqtt is None:
+            return LineLink(out, will, self._connected)
+        from drivers.broker.connection import Connection
+
+        return Connection(
+            mqtt,
+            folder=folder,
+            client_id=mqtt.client_id or name,
+            will=lambda: will,
+            on_connect=self._connected,
+        )
+
+    def _connected(self) -> None:
+        self._link.send([Message(f"{self.root}status", b"online", retain=True)], urgent=True)
+        self._retained.resend()
+        self._keeper.live.feed()
+        self._keeper.wake()
+
+    def _reply(self, reply: CommandReply) -> None:
+        self.publish(f"{self.root}cmd/reply", encode(reply))
+
+    def _stage(self, events: list[Document], documents: Mapping[Key, object]) -> None:
+        before = self._store.due_in
+        self._store.stage(events, documents)
+        if events or before is None or before <= 0:
+            self._keeper.wake()
+
+    def _cleared(self, topic: str) -> None:
+        if (subtopic := topic.removeprefix(self.root)) in self._standing:
+            self._standing.discard(subtopic)
+            self._note_standing()
+
+    def _note_standing(self) -> None:
+        def save() -> None:
+            self._standing_changed.clear()
+            self._store.stage((), {("store", "retained"): sorted(self._standing.copy())})
+            self._keeper.commit_soon()
+
+        if not self._standing_changed.is_set():
+            self._standing_changed.set()
+            self._keeper.call(save)
+
+    def _sent(self) -> bool:
+        return self._keeper.live.idle and self._retained.idle and self._keeper.idle
+
+    @staticmethod
+    def _wait(condition: Callable[[], bool], timeout: float) -> bool:
+        deadline, pause = time.monotonic() + timeout, 0.0002
+        while not condition():
+            if time.monotonic() > deadline:
+                return False
+            time.sleep(pause := min(2 * pause, 0.02))
+        return True

@@ -1,0 +1,90 @@
+"""Publishing a recording: with its own times, in order, and waiting for the broker rather than losing."""
+
+import queue
+from collections.abc import Sequence
+from functools import partial
+from typing import Self
+
+from agent.core.messages import Event, Served
+from agent.core.specs import GroupSpec
+from agent.publish import topics
+from agent.publish.clock import Stamp, format_time
+from agent.publish.keeper import draft
+from agent.publish.publisher import stamped
+from agent.publish.settings import MqttSettings
+from agent.publish.values import ValueWriter
+from agent.store.encoding import encode
+from drivers.broker.connection import Connection, Message
+from drivers.common.errors import BusError
+
+_BUNDLE = 200  # well under the 1,000 that mosquitto queues for a subscriber
+_ATTEMPTS = 5
+
+
+class RecordingPublisher:
+    """Raises BusError if the broker stays away for `timeout` seconds."""
+
+    def __init__(
+        self, mqtt: MqttSettings, gateway: str, specs: Sequence[GroupSpec], timeout: float = 10.0
+    ) -> None:
+        self._root, self._timeout, self._address = topics.root(mqtt.prefix, gateway), timeout, mqtt.address
+        status = partial(Message, f"{self._root}status", retain=True)
+        self._connection = Connection(
+            mqtt,
+            will=lambda: status(b"offline"),
+            on_connect=lambda: self._connection.publish(status(b"online")),
+        )
+        self._writer = ValueWriter()
+        self._writer.configure(specs, {})
+        self._last_id = 0
+        self._unsent: list[Message] = []
+
+    def __enter__(self) -> Self:
+        self._connection.start()
+        try:
+            self._connection.wait_connected(self._timeout)
+        except BaseException:
+            self._connection.stop()
+            raise
+        return self
+
+    def __exit__(self, kind: object, *_: object) -> None:
+        try:
+            if kind is None:
+                self.flush()
+        finally:
+            self._connection.stop()
+
+    def values(self, served: Served, wall: float) -> None:
+        values = self._writer.write(served, wall, Stamp(format_time(wall)))
+        self._add(*values.messages(self._root, batch=False))
+
+    def event(self, event: Event, wall: float) -> None:
+        self._last_id += 1
+        payload = {"store": self._writer.boot, "id": self._last_id} | draft(event, Stamp(format_time(wall)))
+        self._add(Message(f"{self._root}event", encode(payload)))
+
+    def document(self, subtopic: str, document: object, wall: float) -> None:
+        payload = encode(stamped(document, Stamp(format_time(wall))))
+        self._add(Message(self._root + subtopic, payload, retain=True))
+
+    def flush(self) -> None:
+        for _ in range(_ATTEMPTS):
+            if not self._unsent:
+                return
+            self._connection.wait_connected(self._timeout)
+            self._unsent = self._unsent[self._send() :]
+        if self._unsent:
+            raise BusError(
+                f"broker {self._address}: it keeps refusing {self._unsent[0].topic}: check its access list"
+            )
+
+    def _send(self) -> int:
+        acknowledged: queue.SimpleQueue[int] = queue.SimpleQueue()
+        self._connection.send(self._unsent, acknowledged.put)
+        return acknowledged.get()  # the keep-alive ends a connection that has gone silent
+
+    def _add(self, *messages: Message) -> None:
+        self._unsent += messages
+        if len(self._unsent) >= _BUNDLE:
+            self.flush()

@@ -1,0 +1,99 @@
+"""The state folder in every condition: sound, full, read-only, corrupt or missing."""
+
+import os
+import sqlite3
+from contextlib import suppress
+from pathlib import Path
+
+from agent.store import database
+from agent.store.documents import Key, read_documents
+from drivers.common.errors import InputError
+
+FAILURES = (sqlite3.Error, OSError, UnicodeDecodeError)
+
+
+def describe(error: Exception) -> str:
+    return (error.strerror if isinstance(error, OSError) else None) or str(error)
+
+
+class Disk:
+    def __init__(self, folder: Path) -> None:
+        self.path = folder / database.FILE_NAME
+        self.db: sqlite3.Connection | None = None  # may be open only for reading
+        self._writable = False
+        self._known = False  # whether what the file holds has been read
+        self._lock: int | None = None
+        self._marker = folder / "not-durable"
+
+    def load(self) -> dict[Key, bytes]:
+        """Lock and open the store, and return its documents. Raises InputError or one of FAILURES."""
+        self._claim()
+        if not self.path.exists():
+            return {}
+        database.inspect(self.path)
+        try:
+            self.db, self._writable = database.open_to_write(self.path), True
+        except sqlite3.OperationalError as error:
+            if database.is_corruption(error):
+                raise
+            self.db = database.open_to_read(self.path)
+        documents = read_documents(self.db) if database.format_of(self.db, self.path) else {}
+        self._known = True
+        return documents
+
+    def writer(self) -> sqlite3.Connection:
+        """Raises one of FAILURES."""
+        if self.db is not None and self._writable:
+            return self.db
+        try:
+            self._claim()
+            db = database.open_to_write(self.path)
+        except InputError as error:
+            raise OSError(str(error)) from None
+        if not self._known and db.execute("SELECT 1 FROM documents LIMIT 1").fetchone():
+            db.close()
+            raise OSError("it could not be read at the start: restart the agent")
+        self._disconnect()
+        self.db, self._writable, self._known = db, True, True
+        return db
+
+    def distrust(self) -> None:
+        """Open the file anew for the next write: a descriptor can outlive a remount or a failure."""
+        self._writable = False
+
+    def set_aside(self) -> Path | None:
+        """Returns the damaged file's new name, or None if the disk would not allow that."""
+        self._disconnect()
+        self._known = False
+        try:
+            return database.set_aside(self.path)
+        except OSError:
+            return None
+
+    @property
+    def marked(self) -> bool:
+        """Whether the agent has been running from memory. An empty file fits on most full disks."""
+        return os.path.exists(self._marker)
+
+    def mark(self, on: bool) -> None:
+        with suppress(OSError):
+            if on:
+                self._marker.touch()
+            else:
+                self._marker.unlink(missing_ok=True)
+
+    def close(self) -> None:
+        self._disconnect()
+        if self._lock is not None:
+            os.close(self._lock)
+            self._lock = None
+
+    def _claim(self) -> None:
+        if self._lock is None:
+            self._lock = database.lock(self.path.parent)
+
+    def _disconnect(self) -> None:
+        if self.db is not None:
+            with suppress(sqlite3.Error):
+                self.db.close()
+        self.db, self._writable = None, False

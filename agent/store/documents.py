@@ -1,0 +1,65 @@
+"""Small JSON documents by kind and name. All are held in memory; only those that changed are written."""
+
+import sqlite3
+from typing import Any, Literal
+
+import msgspec
+
+from agent.store.database import Corrupt
+
+Kind = Literal["store", "snapshot", "reliability", "feature", "command"]
+Key = tuple[str, str]
+Changes = dict[Key, bytes | None]  # None deletes
+
+
+def read_documents(db: sqlite3.Connection) -> dict[Key, bytes]:
+    bodies = {}
+    for kind, name, body in db.execute("SELECT kind, name, body FROM documents"):
+        try:
+            msgspec.json.decode(body)
+            bodies[kind.decode(), name.decode()] = body
+        except (msgspec.MsgspecError, AttributeError, TypeError, ValueError):
+            raise Corrupt("a document in it is not JSON") from None
+    return bodies
+
+
+def write_documents(db: sqlite3.Connection, changes: Changes) -> None:
+    for key, body in changes.items():
+        if body is None:
+            db.execute("DELETE FROM documents WHERE kind = ? AND name = ?", key)
+        else:
+            db.execute(
+                "INSERT INTO documents VALUES (?, ?, CAST(? AS TEXT)) "
+                "ON CONFLICT DO UPDATE SET body = excluded.body",
+                (*key, body),
+            )
+
+
+class Documents:
+    def __init__(self, bodies: dict[Key, bytes]) -> None:
+        self.bodies = bodies
+        self._changes: Changes = {}
+
+    @property
+    def changed(self) -> bool:
+        return bool(self._changes)
+
+    def get(self, kind: Kind, name: str) -> Any:
+        body = self.bodies.get((kind, name))
+        return None if body is None else msgspec.json.decode(body)
+
+    def names(self, kind: Kind) -> list[str]:
+        return [name for of_kind, name in list(self.bodies) if of_kind == kind]
+
+    def put(self, key: Key, body: bytes | None) -> None:
+        if body == self.bodies.get(key):
+            return
+        self._changes[key] = body
+        if body is None:
+            del self.bodies[key]
+        else:
+            self.bodies[key] = body
+
+    def take_changes(self) -> Changes:
+        changes, self._changes = self._changes, {}
+        return changes

@@ -1,0 +1,249 @@
+"""Everything the agent keeps across restarts, and keeps in memory instead while the disk fails."""
+
+import os
+import sqlite3
+import threading
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import msgspec
+
+from agent.store import database
+from agent.store.disk import FAILURES, Disk, describe
+from agent.store.documents import Changes, Documents, Key, write_documents
+from agent.store.encoding import encode
+from agent.store.limits import MAX_HISTORY_EVENTS, MEMORY_BYTES, OutboxSettings
+from agent.store.queues import Queue, Row, Tally
+
+LAZY_S = 600.0  # how long a change that nobody waits for may stay in memory
+RETRY_S = 5.0
+_SPARE_PAGES = 256
+_HEADER: Key = ("store", "header")
+Document = dict[str, Any]
+
+
+def _new_identity() -> str:
+    return os.urandom(6).hex()
+
+
+class Header(msgspec.Struct):
+    store: str = msgspec.field(default_factory=_new_identity)
+    last_id: int = 0
+    running: bool = False
+    age: float = 0.0  # seconds of running time
+    spool: Tally = msgspec.field(default_factory=Tally)
+    events: Tally = msgspec.field(default_factory=Tally)
+
+
+class Notice(NamedTuple):
+    """Something about the store itself that subscribers must hear."""
+
+    type: str
+    message: str
+
+
+class Store:
+    """`snapshot`, `document` and `stage` touch no disk, and suit any thread. The rest is for one."""
+
+    def __init__(
+        self,
+        folder: Path,
+        limits: OutboxSettings = OutboxSettings(),  # noqa: B008 (frozen)
+        monotonic: Callable[[], float] = time.monotonic,
+    ) -> None:
+        self.folder, self.limits, self._monotonic = folder, limits, monotonic
+        self.notices: list[Notice] = []
+        self.durable = True
+        self._disk = Disk(folder)
+        self._staging = threading.Lock()
+        self._staged: list[Document] = []
+        self._unwritten: Changes = {}
+        self._committed_at, self._tried_at = monotonic(), time.monotonic()
+        try:
+            self.documents, self._header = self._load()
+        except BaseException:
+            self._disk.close()
+            raise
+        self._born = monotonic() - self._header.age
+        self.spool = Queue("spool", self._header.spool, history=False)
+        self.events = Queue("events", self._header.events, history=True)
+        self.spool.db = self.events.db = self._disk.db
+        self._explain_last_run()
+        self._header.running = True
+        self.commit()
+
+    @property
+    def identity(self) -> str:
+        return self._header.store
+
+    @property
+    def age(self) -> float:
+        return self._monotonic() - self._born
+
+    @property
+    def due_in(self) -> float | None:
+        """Seconds until a commit is wanted, if one is."""
+        if self._staged:
+            return 0.0
+        if not self.durable:
+            return self._tried_at + RETRY_S - time.monotonic()
+        return self._committed_at + LAZY_S - self._monotonic() if self.documents.changed else None
+
+    def snapshot(self, group: str) -> Document | None:
+        snapshot = self.documents.get("snapshot", group)
+        return snapshot if isinstance(snapshot, dict) else None
+
+    def document(self, name: str) -> Any:
+        return self.documents.get("feature", name)
+
+    def stage(self, events: Iterable[Document], documents: Mapping[Key, object]) -> None:
+        """These reach the disk together. An event lacks `store` and `id`; a document of None is deleted."""
+        bodies = {key: None if document is None else encode(document) for key, document in documents.items()}
+        with self._staging:
+            self._staged.extend(events)
+            for key, body in bodies.items():
+                self.documents.put(key, body)
+
+    def commit(self, *, retry: bool = False) -> list[Document]:
+        """Write all that has gathered, in one transaction. Returns the new events, numbered."""
+        with self._staging:
+            drafts, self._staged = self._staged, []
+            self._unwritten |= self.documents.take_changes()
+        events, rows = self._number(drafts)
+        if self.durable:
+            if not self._write():
+                # Nobody has seen these ids, and the disk may never learn of them.
+                for row in rows:
+                    self.events.take_back(row)
+                events, _ = self._number(drafts)
+        elif retry or time.monotonic() >= self._tried_at + RETRY_S:
+            self._write()
+        return events
+
+    def enforce_limits(self, sending: int) -> None:
+        """Drop the oldest values, then the oldest events. Spool rows up to `sending` are on their way."""
+        with self.reading():
+            for queue, after in ((self.spool, sending), (self.events, 0)):
+                excess = self.spool.tally.size + self.events.tally.size - int(self.limits.max_mb * 1e6)
+                if excess > 0 and (queue is self.spool or self.events.tally.size > self.limits.max_mb * 1e6):
+                    queue.drop(excess, after)
+        if not self.durable:
+            self.spool.shrink_memory(MEMORY_BYTES - self.events.memory, sending)
+            self.events.shrink_memory(MEMORY_BYTES)
+
+    @contextmanager
+    def reading(self) -> Iterator[None]:
+        """Around a read of a queue. If the file fails it, the block ends early and the file is replaced."""
+        try:
+            yield
+        except FAILURES as error:
+            self._replace(error)
+
+    def close(self) -> None:
+        if self._header.running:
+            self._header.running = False
+            self.commit(retry=True)
+            self._disk.close()
+
+    def _load(self) -> tuple[Documents, Header]:
+        try:
+            bodies = self._disk.load()
+            try:
+                return Documents(bodies), msgspec.json.decode(bodies.pop(_HEADER, b"{}"), type=Header)
+            except msgspec.ValidationError:
+                raise database.Corrupt("its header makes no sense") from None
+        except FAILURES as error:
+            if database.is_corruption(error):
+                self._set_aside(error, "roles, learned rates and history start afresh")
+        return Documents({}), Header()
+
+    def _explain_last_run(self) -> None:
+        if self._disk.marked:
+            self._change_identity()
+            self._disk.mark(False)
+            loss = "ended while the disk could not be written: what it had not sent by then is lost"
+        elif self._header.running:
+            loss = "did not stop cleanly: up to one second of its last values may be missing"
+        else:
+            return
+        self.notices.append(Notice("restarted", f"the agent's last run {loss}"))
+
+    def _number(self, drafts: list[Document]) -> tuple[list[Document], list[Row]]:
+        header = self._header
+        events = [{"store": header.store, "id": header.last_id + n} | d for n, d in enumerate(drafts, 1)]
+        header.last_id += len(events)
+        return events, [self.events.append(1, self.age, encode(event)) for event in events]
+
+    def _change_identity(self) -> None:
+        self._header.store, self._header.last_id = _new_identity(), 0
+
+    def _write(self) -> bool:
+        self._tried_at, self._committed_at = time.monotonic(), self._monotonic()
+        self._header.age = self.age
+        try:
+            db = self.spool.db = self.events.db = self._disk.writer()
+            with database.transaction(db):
+                self.spool.write(db)
+                self.events.write(db)
+                self._forget_old_events(db)
+                write_documents(db, self._unwritten | {_HEADER: encode(self._header)})
+        except FAILURES as error:
+            if database.is_corruption(error):
+                self._replace(error)
+            else:
+                self._disk.distrust()
+                self._fall_back(error)
+            return False
+        self.spool.written()
+        self.events.written()
+        self._unwritten = {}
+        self._return_space(db)
+        if not self.durable:
+            self.durable = True
+            self._disk.mark(False)
+            self.notices.append(Notice("durable", f"{self._disk.path} can be written again"))
+        return True
+
+    def _forget_old_events(self, db: sqlite3.Connection) -> None:
+        tally = self.events.tally
+        young = "SELECT n FROM events WHERE age >= ? ORDER BY n LIMIT 1"
+        (first,) = db.execute(young, (self.age - self.limits.history,)).fetchone() or (tally.last + 1,)
+        last_old = max(first - 1, tally.last - MAX_HISTORY_EVENTS)
+        db.execute("DELETE FROM events WHERE n <= ?", (min(last_old, tally.through),))
+
+    def _return_space(self, db: sqlite3.Connection) -> None:
+        with suppress(sqlite3.Error):
+            if (
+                not self.spool.tally.entries
+                and db.execute("PRAGMA freelist_count").fetchone()[0] > _SPARE_PAGES
+            ):
+                db.executescript("PRAGMA incremental_vacuum; PRAGMA wal_checkpoint(PASSIVE)")
+
+    def _fall_back(self, error: Exception) -> None:
+        if self.durable:
+            self.durable = False
+            self._change_identity()
+            self._disk.mark(True)
+            message = (
+                f"{self._disk.path} cannot be written ({describe(error)}): the agent runs on and sends "
+                "from memory, and a restart would lose what it has not sent"
+            )
+            self.notices.append(Notice("not-durable", message))
+
+    def _replace(self, error: Exception) -> None:
+        self._set_aside(error, "its history is lost; roles and learned rates are kept")
+        self.spool.forget_disk()
+        self.events.forget_disk()
+        with self._staging:
+            self._unwritten = dict(self.documents.bodies)
+        self._fall_back(error)
+
+    def _set_aside(self, error: Exception, outcome: str) -> None:
+        aside = self._disk.set_aside()
+        if aside is not None or self.durable:
+            fate = f"was set aside as {aside.name}" if aside else "could not be set aside"
+            message = f"{self._disk.path} is corrupt ({describe(error)}) and {fate}: {outcome}"
+            self.notices.append(Notice("store-replaced", message))
