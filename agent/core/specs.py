@@ -25,7 +25,7 @@ class GroupSpec:
     warmup: float = 0.0
     proof_test: float | None = None
     max_wakes_per_hour: float = math.inf
-    turn: float = 3600.0  # how long each member serves in "alternate"
+    turn: float | None = None  # how long each member serves in "alternate"; by default, one proof interval
     duty_cycle: bool = False  # whoever steps the core powers a polled sensor only around each read
     peers: tuple[str, ...] = ()
     mttf_h: float = 2 * 8760.0

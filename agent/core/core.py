@@ -1,0 +1,155 @@
+"""The one core that the live agent, replay and the simulator all drive."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from agent.analytics.fuzzy import Engine
+from agent.core import snapshots
+from agent.core.health.scorer import LARGEST_READING, Scorer
+from agent.core.layout import Layout
+from agent.core.messages import (
+    GOOD,
+    Action,
+    Effects,
+    Exposure,
+    Fault,
+    Floats,
+    GroupState,
+    Ints,
+    Reply,
+    Served,
+)
+from agent.core.specs import GroupSpec, Standby
+from agent.core.standby.commands import Commands
+from agent.core.standby.policy import Policy
+from agent.core.standby.power import Power
+from agent.core.standby.review import Review
+from agent.core.standby.roster import NOBODY, Roster
+from agent.core.standby.serving import serve
+from agent.core.standby.states import group_state
+
+
+class Core:
+    """Stepped with the time and the readings; gives values, switch actions and events.
+
+    Sensors are numbered flat, groups in order and members in order, and so are peers. The arrays
+    below are live views: read them, and copy what you keep.
+    """
+
+    def __init__(self, specs: Sequence[GroupSpec], engine: Engine) -> None:
+        layout = self.layout = Layout(specs)
+        self.scorer = Scorer(layout, engine)
+        self.roster = Roster(layout)
+        self.power = Power(self.roster)
+        self.policy = Policy(self.roster, self.power, self.scorer)
+        self._review = Review(self.roster, self.power, self.policy, self.scorer)
+        self._commands = Commands(self.roster, self.power, self.policy, self.scorer)
+
+        self.specs, self.names = layout.specs, layout.names
+        self.first, self.group_of = layout.first, layout.group_of
+        self.powered = self.power.powered  # apply once at the start, then follow effects().switches
+        self.polled = self.power.polled  # read these at the group's next tick
+        self.failed = self.roster.failed
+        self.health, self.confidence = self.scorer.health[:-1], self.roster.confidence
+        self.healthy, self.active = self.roster.healthy, self.roster.active
+        self.stepped_at = np.full(len(specs), np.nan)
+        self._all_begun = False
+        self._fresh_health = np.full(layout.nobody + 1, np.nan)
+
+    def step(
+        self,
+        now: float | Floats,
+        readings: Floats,
+        *,
+        due: Ints | None = None,
+        peers: Floats | None = None,
+        faults: Mapping[int, Fault] | None = None,
+    ) -> Served:
+        """Judge one tick of the groups in `due` (ascending; all by default), after any length of time.
+
+        `now` is monotonic seconds, one for all or one for each group. `readings` has a value for every
+        sensor, NaN where it was missed; only those of polled sensors are looked at. `faults` says why
+        a reading was missed.
+        """
+        groups = self.layout.groups if due is None else due
+        self.stepped_at[groups] = now
+        times = self.stepped_at[groups]
+        if not self._all_begun:
+            self._begin(groups, times)
+        sensors = self._readable(due)
+        read_at = self.stepped_at[self.group_of[sensors]]
+        value = np.minimum(np.maximum(readings[sensors], -LARGEST_READING), LARGEST_READING)
+        if faults or self.roster.faults:
+            self.roster.note_faults(sensors, faults or {})
+        if self.scorer.peers.count:
+            self.scorer.peers.hear(peers)
+        roster = self.roster
+        health = self.scorer.score(
+            sensors, value, read_at, in_service=roster.in_service, on_trial=roster.on_trial
+        )
+        self._review.judge(sensors, health, read_at)
+
+        fresh = self._fresh_health
+        fresh[sensors] = np.where(value == value, health, np.nan)
+        served = serve(roster, groups, self.scorer.reading, fresh)
+        self._follow(served, times, sensors)
+        self._review.steer(served, times, sensors, fresh)
+        fresh[sensors] = np.nan
+        return served
+
+    def effects(self) -> Effects:
+        """What has been decided since the last call. Apply the switches before publishing anything."""
+        return self.roster.drain()
+
+    def state(self, group: int) -> GroupState:
+        return group_state(self.roster, self.power, self.scorer, group)
+
+    def command(
+        self, now: float, action: Action, group: int, sensor: str | None = None, *, force: bool = False
+    ) -> Reply:
+        return self._commands.run(now, action, group, sensor, force)
+
+    def set_standby(self, now: float, group: int, standby: Standby, proof_test: float) -> None:
+        self.power.next_proof[group] += min(proof_test - self.power.interval[group], 0)
+        self.power.set_mode(group, standby, proof_test)
+        self.power.apply_one(group, now)
+        self.roster.effects.changed.append(group)
+
+    @property
+    def next_timer(self) -> Floats:
+        """For each group, when the policy next acts by itself. A simulation may skip to it."""
+        return self.power.next_timer()
+
+    def exposure(self) -> Exposure:
+        return self.power.ledger.exposure(np.arange(self.layout.nobody), self.stepped_at[self.group_of])
+
+    def snapshot(self, group: int) -> dict[str, Any]:
+        """The group's state as JSON-safe data."""
+        return snapshots.snapshot(self, group)
+
+    def restore(self, group: int, snapshot: dict[str, Any], now: float) -> None:
+        """Before the first step. Raises ValueError, changing nothing, if the snapshot makes no sense."""
+        snapshots.restore(self, group, snapshot, now)
+
+    def _begin(self, groups: Ints, times: Floats) -> None:
+        new = np.isnan(self.power.begun_at[groups])
+        self.power.begin(groups[new], times[new])
+        self._all_begun = not np.isnan(self.power.begun_at).any()
+
+    def _readable(self, due: Ints | None) -> Ints:
+        """The polled sensors of the due groups that have warmed up."""
+        if due is None:
+            ready = self.power.ready_at <= self.stepped_at[self.group_of]
+            return (self.polled & ready).nonzero()[0]
+        sensors, _ = self.layout.members_of(due)
+        ready = self.power.ready_at[sensors] <= self.stepped_at[self.group_of[sensors]]
+        return sensors[self.polled[sensors] & ready]
+
+    def _follow(self, served: Served, times: Floats, sensors: Ints) -> None:
+        groups, source, good = served.groups, served.source, served.quality == GOOD
+        if np.count_nonzero(served.quality):
+            has = source != NOBODY
+            groups, source, good, times = groups[has], source[has], good[has], times[has]
+        self.scorer.follow(groups, source, times, sensors, good)

@@ -1,0 +1,103 @@
+"""Evidence from a sensor's own past: jumps, noise and repeats, each against what is normal for it."""
+
+import numpy as np
+
+from agent.core.health.records import Records
+from agent.core.messages import Flags, Floats
+
+# A step is a jump from this many typical steps, but within these bounds in tolerances: a smaller one
+# cannot make a value wrong, and a larger one needs a second opinion however lively the process is.
+JUMP_IN_TYPICAL_STEPS = 6.0
+JUMP_BOUNDS = (1.6, 3.0)
+LURCH = 0.62  # of a jump: worth remembering, since a few in a row add up to one
+STEP_LEARNING = 1 / 40
+NOISE_MEMORY = 0.98
+SLEEP_JUMP_HOLD = 15.0  # comparisons in which a drift would show itself by growing further
+CLAMPED_STUCK = 0.7  # the most that repeats at zero or at a limit of the range can count
+
+
+def follow_steps(r: Records, value: Floats, now: Floats, track: Floats, track_at: Floats) -> Flags:
+    """Compare each reading with where it was expected. Returns which sensors have just woken.
+
+    A sensor that slept is expected to have moved as the group's `track` did in the meantime.
+    """
+    woke = r.read_at < track_at
+    step, since = value - r.last, r.read_at
+    if any_woke := np.count_nonzero(woke):
+        step = np.where(woke, value - r.offset - track, step)
+        since = np.where(woke, track_at, since)
+    # A first reading has nothing to be compared with.
+    np.copyto(step, 0.0, where=np.isnan(step + since))
+    periods = np.fmax((now - since) / r.period, 1.0)
+    tolerance = r.tolerance_at(value - step)
+    usual = JUMP_IN_TYPICAL_STEPS * r.typical_step * np.sqrt(periods)
+    np.minimum(np.maximum(usual, JUMP_BOUNDS[0] * tolerance), JUMP_BOUNDS[1] * tolerance, out=r.allowed)
+    surprise = np.minimum(np.abs(step), np.abs(step - r.trend))
+    size = surprise / r.allowed
+    # Once a sensor has shifted, smaller steps count too, or a noisy one's shift would lose touch with it.
+    lurched = size > np.where(r.shift, LURCH / 2, LURCH)
+    r.step[:] = step
+    r.lurched[:] = lurched
+    r.noise *= NOISE_MEMORY
+    r.trend += 0.5 * (step - r.trend)
+    if np.count_nonzero(lurched):
+        jumped = size > 1
+        r.shift += step * lurched
+        r.noise += jumped
+        r.shift_age[size > LURCH] = 0
+        r.trend[jumped] = 0
+        surprise = np.minimum(surprise, r.allowed)
+    np.maximum(r.largest_step, surprise * ~(lurched | woke), out=r.largest_step)
+    if any_woke:
+        r.trend[woke] = 0
+        surprise = np.where(woke, r.typical_step, surprise)
+        r.wander += 0.2 * (np.abs(np.where(woke & ~lurched, value - r.last, r.wander)) - r.wander)
+    r.typical_step += STEP_LEARNING * (surprise - r.typical_step)
+    return woke
+
+
+def weigh_sleep_jumps(r: Records, value: Floats, woke: Flags, witness: Records) -> None:
+    """Decide whether a shift found on waking is the sleeper's own, or could be the other's drift.
+
+    It is the sleeper's at once if it alone moved and the other is plainly alive. It is the sleeper's
+    after a wait if it is large and the other moved no more than this process does. Else it is nobody's.
+    """
+    size = np.abs(r.step)
+    own_move = np.abs(value - r.last)
+    other_move = np.abs(value - r.last - r.step)
+    alone = (other_move < own_move / 3) & (witness.run <= 2)
+    likely = (other_move < np.maximum(own_move, 2.5 * r.wander)) & (size > 2.5 * r.tolerance_at(witness.last))
+    hold = np.where(alone, 0.0, np.where(likely, SLEEP_JUMP_HOLD, np.inf))
+    hold[witness.largest_step > 0.45 * size] = np.inf
+    np.copyto(r.hold, hold, where=woke & (r.lurched > 0))
+
+
+def follow_repeats(r: Records, value: Floats, now: Floats, woke: Flags, trusted: Flags) -> None:
+    """Count repeats of one value, and learn from each run that ends by itself."""
+    change = np.abs(value - r.last)
+    changed = change > 0
+    np.copyto(r.changed_at, now, where=change != 0)
+    np.minimum(r.resolution, change, out=r.resolution, where=changed)
+    teaches = changed & trusted & ~woke & (change < r.allowed)
+    r.changes += teaches
+    rate = teaches / np.minimum(r.changes + ~teaches, 50.0)
+    r.mean_run += rate * (r.run - r.mean_run)
+    np.add(r.mean_change, rate * (change - r.mean_change), out=r.mean_change, where=teaches)
+    np.maximum(0.99 * r.longest_run, r.run, out=r.longest_run, where=teaches)
+    r.run += 1
+    r.run *= change == 0
+    r.last[:] = value
+    r.read_at[:] = now
+
+
+def stuck_evidence(r: Records, clamped: Flags) -> Floats:
+    """The present run of repeats, as a share of the longest that is believable for this sensor."""
+    seen_to_change = np.isfinite(r.resolution)
+    resolution = np.where(seen_to_change, r.resolution, 0.0)
+    # A sensor that moves one large count at a time may rest on one for hours.
+    one_count_at_a_time = (resolution / np.maximum(np.maximum(r.mean_change, resolution), 1e-100)) ** 4
+    coarseness = 500 * one_count_at_a_time * resolution / r.tolerance_at(r.last)
+    inexperience = 150 / (1 + r.changes)
+    patience = (5 + 3 * r.longest_run + coarseness + inexperience) * (1 + r.mean_run) ** 2
+    stuck = seen_to_change * r.run / patience
+    return np.where(clamped, np.minimum(stuck, CLAMPED_STUCK), stuck)

@@ -1,0 +1,81 @@
+"""What is remembered about each sensor: one row of a matrix per field, one column per sensor."""
+
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from agent.core.layout import Layout
+from agent.core.messages import Floats, Ints
+
+SETTINGS = ("tolerance", "tolerance_pct", "period")
+# What a sensor has taught us about itself. Recalibration forgets it.
+LEARNED = ("typical_step", "wander", "resolution", "mean_change", "longest_run", "mean_run", "changes")
+# What is held against it. A repair clears it.
+SUSPICIONS = ("run", "shift", "hold", "shift_age", "noise", "dispute", "unproven")
+
+
+def _starts(value: float) -> Any:
+    return value
+
+
+class Records:
+    """A step gathers its sensors' columns once, works on the rows in place, and puts them back."""
+
+    START: ClassVar[dict[str, float]]
+
+    tolerance: Floats = _starts(1.0)
+    tolerance_pct: Floats = _starts(0.0)
+    period: Floats = _starts(1.0)
+
+    last: Floats = _starts(np.nan)  # the latest usable reading
+    read_at: Floats = _starts(np.nan)
+    offset: Floats = _starts(np.nan)  # of that reading from the group's track
+    step: Floats = _starts(0.0)  # how far it was from where it was expected
+    trend: Floats = _starts(0.0)
+    allowed: Floats = _starts(np.inf)  # the size from which that step was a jump
+    lurched: Floats = _starts(0.0)  # 1 if it was large enough to count towards `shift`
+    largest_step: Floats = _starts(0.0)  # since it last agreed with another member
+    changed_at: Floats = _starts(np.nan)
+
+    typical_step: Floats = _starts(0.0)
+    wander: Floats = _starts(0.0)  # how far the process moves while this sensor sleeps
+    resolution: Floats = _starts(np.inf)  # the smallest change seen
+    mean_change: Floats = _starts(0.0)
+    longest_run: Floats = _starts(0.0)  # of repeats of one value, slowly forgotten
+    mean_run: Floats = _starts(0.0)
+    changes: Floats = _starts(0.0)
+
+    run: Floats = _starts(0.0)  # repeats of the present value
+    shift: Floats = _starts(0.0)  # the sum of its jumps that no other member has confirmed
+    hold: Floats = _starts(0.0)  # comparisons to go before `shift` may be held against it
+    shift_age: Floats = _starts(0.0)
+    noise: Floats = _starts(0.0)  # a fading count of jumps
+    dispute: Floats = _starts(0.0)  # the smoothed residual that nothing explains, in tolerances
+    unproven: Floats = _starts(np.nan)  # its reading when it failed on the word of a motionless partner
+
+    def __init__(self, matrix: Floats) -> None:
+        self.matrix = matrix
+        self.__dict__.update(zip(self.START, matrix, strict=False))
+
+    @classmethod
+    def fresh(cls, layout: Layout) -> Self:
+        records = cls(np.repeat(np.array(list(cls.START.values()))[:, None], layout.nobody + 1, axis=1))
+        for setting in SETTINGS:
+            getattr(records, setting)[:-1] = layout.per_sensor(setting)
+        return records
+
+    def take(self, sensors: Ints) -> Self:
+        return type(self)(self.matrix.take(sensors, axis=1))
+
+    def put(self, sensors: Ints, part: "Records") -> None:
+        self.matrix[:, sensors] = part.matrix
+
+    def reset(self, sensor: int, fields: tuple[str, ...]) -> None:
+        for field in fields:
+            getattr(self, field)[sensor] = self.START[field]
+
+    def tolerance_at(self, value: Floats) -> Floats:
+        return np.maximum(self.tolerance + 0.01 * self.tolerance_pct * np.abs(value), 1e-100)
+
+
+Records.START = {name: value for name, value in vars(Records).items() if isinstance(value, float)}

@@ -1,0 +1,1 @@
+"""Choosing among sensors: verdicts, roles, and who is awake."""

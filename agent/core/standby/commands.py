@@ -1,0 +1,132 @@
+"""What operators may ask of a group."""
+
+import numpy as np
+
+from agent.core.health.scorer import Scorer
+from agent.core.messages import Action, Reply
+from agent.core.standby.policy import Policy
+from agent.core.standby.power import Power
+from agent.core.standby.roster import ACTIVE, MAINTENANCE, NOBODY, ROLES, STANDBY, Roster
+
+
+class Commands:
+    def __init__(self, roster: Roster, power: Power, policy: Policy, scorer: Scorer) -> None:
+        self._roster, self._power, self._policy, self._scorer = roster, power, policy, scorer
+        self._layout = roster.layout
+        self._names = roster.layout.names
+
+    def run(self, now: float, action: Action, group: int, name: str | None, force: bool) -> Reply:
+        spec, roster = self._layout.specs[group], self._roster
+        members = ", ".join(spec.sensors)
+        if name is not None and name not in spec.sensors:
+            return Reply(False, f'{spec.name} has no sensor "{name}": choose from {members}')
+        sensor = None if name is None else int(self._layout.first[group]) + spec.sensors.index(name)
+        match action:
+            case "switch":
+                return self._switch(now, group, sensor)
+            case "proof-test":
+                return self._proof_test(now, group)
+            case "acknowledge":
+                roster.acknowledged[group] = True
+                roster.effects.changed.append(group)
+                return Reply(True, f"{spec.name} is acknowledged at level {roster.level(group)}")
+        if sensor is None:
+            if len(spec.sensors) > 1:
+                return Reply(False, f"{action} needs a sensor: choose from {members}")
+            sensor = int(self._layout.first[group])
+        withdraws = action in ("maintenance-on", "replaced", "blame")
+        if withdraws and not force and roster.in_service[sensor] and roster.healthy[group] == 1:
+            return Reply(False, f"that would leave {spec.name} with no healthy sensor: use force to do it")
+        handlers = {
+            "maintenance-on": self._maintenance_on,
+            "maintenance-off": self._maintenance_off,
+            "repaired": self._repaired,
+            "replaced": self._replaced,
+            "recalibrated": self._recalibrated,
+            "blame": self._blame,
+        }
+        if action not in handlers:
+            return Reply(False, f'"{action}" is not an action for a group')
+        return handlers[action](now, group, sensor)
+
+    def _switch(self, now: float, group: int, sensor: int | None) -> Reply:
+        sensor = self._policy.best_spare(group) if sensor is None else sensor
+        if sensor is None:
+            return Reply(False, f"{self._layout.specs[group].name} has no healthy spare to switch to")
+        role = self._roster.role[sensor]
+        if role == ACTIVE:
+            self._roster.successor[group] = NOBODY
+            self._roster.leaving.pop(group, None)
+            return Reply(True, f"{self._names[sensor]} is already active")
+        if role != STANDBY:
+            return Reply(False, f"{self._names[sensor]} cannot serve: its role is {ROLES[role]}")
+        self._roster.successor[group] = sensor
+        self._roster.effects.changed.append(group)
+        self._power.call_now(group, now)
+        return Reply(True, f"{self._names[sensor]} takes over at its first good reading")
+
+    def _proof_test(self, now: float, group: int) -> Reply:
+        spares = [self._names[sensor] for sensor in self._roster.with_role(group, STANDBY)]
+        if not spares:
+            return Reply(False, f"{self._layout.specs[group].name} has no healthy spare to test")
+        self._power.call_now(group, now)
+        return Reply(True, f"testing {', '.join(spares)}")
+
+    def _maintenance_on(self, now: float, group: int, sensor: int) -> Reply:
+        roster, name = self._roster, self._names[sensor]
+        if roster.role[sensor] == MAINTENANCE:
+            return Reply(True, f"{name} is already out for maintenance")
+        spare = self._policy.best_spare(group) if roster.role[sensor] == ACTIVE else None
+        if spare is not None:
+            self._power.call_now(group, now)
+            if self._power.ready_at[spare] > now + self._power.period[group]:
+                roster.leaving[group] = sensor
+                self._switch(now, group, spare)
+                return Reply(True, f"{name} goes out once {self._names[spare]} has warmed up and taken over")
+        self._policy.begin_maintenance(sensor, now)
+        return Reply(True, f"{name} is out for maintenance")
+
+    def _maintenance_off(self, now: float, group: int, sensor: int) -> Reply:
+        if self._roster.leaving.get(group) == sensor:
+            return self._switch(now, group, sensor)
+        if self._roster.role[sensor] != MAINTENANCE:
+            return Reply(False, f"{self._names[sensor]} is not out for maintenance")
+        if not self._roster.failed[sensor]:
+            self._scorer.clear_suspicions(sensor)
+        return self._probation(now, sensor)
+
+    def _repaired(self, now: float, group: int, sensor: int) -> Reply:
+        roster = self._roster
+        if roster.in_service[sensor] and not roster.disagreement[group]:
+            return Reply(False, f"{self._names[sensor]} is in service, and there is nothing to repair")
+        self._scorer.clear_suspicions(sensor)
+        return self._probation(now, sensor)
+
+    def _replaced(self, now: float, group: int, sensor: int) -> Reply:
+        self._scorer.forget(sensor)
+        self._roster.relapses[sensor] = 0
+        self._roster.recovered_at[sensor] = -np.inf
+        return self._probation(now, sensor)
+
+    def _recalibrated(self, now: float, group: int, sensor: int) -> Reply:
+        self._scorer.forget(sensor)
+        self._roster.effects.changed.append(group)
+        if self._roster.failed[sensor] and self._roster.role[sensor] != MAINTENANCE:
+            return self._probation(now, sensor)
+        self._power.call_now(group, now)
+        return Reply(True, f"what was learned about {self._names[sensor]} is forgotten")
+
+    def _blame(self, now: float, group: int, sensor: int) -> Reply:
+        if self._roster.failed[sensor]:
+            return Reply(True, f"{self._names[sensor]} has already failed")
+        self._policy.fail(sensor, now, by_operator=True)
+        return Reply(True, f"{self._names[sensor]} is marked failed")
+
+    def _probation(self, now: float, sensor: int) -> Reply:
+        roster, group = self._roster, int(self._layout.group_of[sensor])
+        if roster.disagreement[group] and roster.in_service[sensor]:
+            # Mending one of two that disagree says which was wrong.
+            for other in self._layout.sensors(group):
+                self._scorer.end_dispute(other)
+        self._policy.begin_probation(sensor, now)
+        return Reply(True, f"{self._names[sensor]} is on probation")

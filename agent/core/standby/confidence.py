@@ -1,0 +1,30 @@
+"""The confidence number: health accumulated over time, which falls fast and rises slowly."""
+
+import numpy as np
+
+from agent.core.health.evidence import FAULTY, TRUSTED
+from agent.core.messages import Flags, Floats
+
+FAILS_AT = 0.25
+RECOVERS_AT = 0.75
+FALL = 1.0  # per unit of health below FAULTY: three dead readings or six faulty ones end full confidence
+RISE = 0.005  # slow, so that a fault that comes and goes still adds up
+PROBATION_READINGS = 20
+MOST_RELAPSES = 5  # each doubles the probation
+PROBATION_BEGINS = 3  # trusted readings in a row
+
+
+def in_service(confidence: Floats, health: Floats, may_fall: Flags) -> Floats:
+    """A merely suspect reading moves nothing: doubt is never enough for a verdict."""
+    fall = FALL * np.maximum(FAULTY - health, 0.0) * may_fall
+    return np.clip(confidence - fall + RISE * (health >= TRUSTED), 0.0, 1.0)
+
+
+def probation_step(relapses: Floats) -> Floats:
+    return RECOVERS_AT / (PROBATION_READINGS * 2 ** np.minimum(relapses, MOST_RELAPSES)) * (1 + 1e-9)
+
+
+def out_of_service(confidence: Floats, health: Floats, step: Floats) -> Floats:
+    """Trusted readings build it up, a suspect one takes some back, and a faulty one all."""
+    change = np.where(health >= TRUSTED, step, -PROBATION_BEGINS * step)
+    return np.maximum(confidence + change, 0.0) * (health >= FAULTY)

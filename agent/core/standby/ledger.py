@@ -1,0 +1,32 @@
+"""The hours each sensor has spent awake, asleep and broken, and its failures and repairs."""
+
+import numpy as np
+
+from agent.core.messages import Exposure, Floats, Ints
+
+AWAKE, ASLEEP, BROKEN, UNCOUNTED = range(4)
+
+
+class Ledger:
+    """Time is booked when a sensor's condition changes, so a quiet step costs nothing."""
+
+    def __init__(self, sensors: int) -> None:
+        self.hours = np.zeros((4, sensors))
+        self.failures = np.zeros(sensors)
+        self.repairs = np.zeros(sensors)
+        self._condition = np.full(sensors, UNCOUNTED)
+        self._since = np.zeros(sensors)
+
+    def enter(self, sensors: Ints, condition: Ints, now: Floats | float) -> None:
+        self.hours[self._condition[sensors], sensors] += np.maximum(now - self._since[sensors], 0) / 3600
+        self._condition[sensors] = condition
+        self._since[sensors] = now
+
+    def exposure(self, sensors: Ints, now: Floats) -> Exposure:
+        hours = self.hours[:, sensors]
+        hours[self._condition[sensors], np.arange(len(sensors))] += (
+            np.fmax(now - self._since[sensors], 0) / 3600
+        )
+        return Exposure(
+            hours[AWAKE], hours[ASLEEP], hours[BROKEN], self.failures[sensors], self.repairs[sensors]
+        )

@@ -1,0 +1,144 @@
+"""The N = 2, 1, 0 policy: what happens when a sensor fails, recovers or hands over."""
+
+import numpy as np
+
+from agent.core.health.reasons import explain
+from agent.core.health.scorer import Scorer
+from agent.core.standby import confidence
+from agent.core.standby.power import Power
+from agent.core.standby.roster import ACTIVE, FAILED, MAINTENANCE, NOBODY, PROBATION, STANDBY, Roster
+
+RELAPSE_PERIODS = 10_000  # a failure sooner than this after a recovery is a relapse
+
+
+class Policy:
+    """Each method is one change to one group, so none of this runs in a quiet step."""
+
+    def __init__(self, roster: Roster, power: Power, scorer: Scorer) -> None:
+        self._roster, self._power, self._scorer = roster, power, scorer
+        self._layout = roster.layout
+        self._names = roster.layout.names
+
+    def reasons(self, sensor: int) -> tuple[str, ...]:
+        return explain(self._scorer, sensor, self._roster.faults.get(sensor))
+
+    def fail(self, sensor: int, now: float, *, by_operator: bool = False) -> None:
+        roster, group = self._roster, int(self._layout.group_of[sensor])
+        reasons = ("blamed by an operator",) if by_operator else self.reasons(sensor)
+        fault = roster.faults.get(sensor) if np.isnan(self._scorer.reading[sensor]) else None
+        origin = fault.origin if fault and not by_operator else "sensor"
+        relapse = now - roster.recovered_at[sensor] < RELAPSE_PERIODS * self._power.period[group]
+        roster.relapses[sensor] = roster.relapses[sensor] + 1 if relapse else 0
+        roster.failed[sensor] = True
+        roster.excused[sensor] = origin != "sensor"
+        roster.confidence[sensor] = 0
+        roster.verdicts[sensor] = reasons
+        roster.acknowledged[group] = False
+        self._power.ledger.failures[sensor] += origin == "sensor"
+        self._scorer.note_verdict(sensor, by_operator=by_operator)
+        why = "; ".join(reasons)
+        if origin == "bus":
+            roster.tell(group, sensor, "bus-fault", f"{self._names[sensor]} is cut off by its bus: {why}")
+        else:
+            roster.tell(group, sensor, "failed", f"{self._names[sensor]} failed: {why}")
+        self._power.start_cycles(sensor, now)
+        self.withdraw(sensor, FAILED, now)
+        for other in self._layout.sensors(group):
+            if roster.in_service[other]:
+                self._scorer.end_dispute(other)
+
+    def withdraw(self, sensor: int, role: int, now: float) -> None:
+        """Take a sensor out of service, with a spare in its place if it was the active one."""
+        roster, group = self._roster, int(self._layout.group_of[sensor])
+        was_active, was_in_service = roster.role[sensor] == ACTIVE, roster.in_service[sensor]
+        roster.assign(sensor, role)
+        if was_in_service:
+            roster.disagreement[group] = False
+        if roster.leaving.get(group) == sensor:
+            del roster.leaving[group]
+        if was_active and (spare := self.best_spare(group)) is not None:
+            roster.assign(spare, ACTIVE)
+            message = f"{self._names[spare]} takes over from {self._names[sensor]}"
+            roster.tell(group, spare, "failover" if role == FAILED else "switched", message)
+        elif was_in_service and not roster.healthy[group]:
+            roster.tell(group, None, "emergency", self._emergency(group))
+        self._power.apply_one(group, now)
+
+    def best_spare(self, group: int) -> int | None:
+        health = np.nan_to_num(self._scorer.health[self._layout.members[group]], nan=0.5).round(1)
+        first = self._layout.first[group]
+        spares = self._roster.with_role(group, STANDBY)
+        return max(spares, key=lambda s: (health[s - first], self._roster.confidence[s]), default=None)
+
+    def review_probation(self, sensor: int, now: float) -> None:
+        """Move a sensor that is out of service between failed, probation and recovered."""
+        roster = self._roster
+        if roster.confidence[sensor] >= confidence.RECOVERS_AT:
+            self._recover(sensor, now)
+        elif roster.role[sensor] == FAILED:
+            roster.assign(sensor, PROBATION)
+        elif roster.failed[sensor]:
+            roster.verdicts[sensor] = self.reasons(sensor) or roster.verdicts.get(sensor, ())
+            roster.assign(sensor, FAILED)
+        else:
+            self.fail(sensor, now)
+
+    def begin_probation(self, sensor: int, now: float) -> None:
+        """On an operator's word. The sensor starts with the benefit of the doubt that it would have earned."""
+        roster = self._roster
+        self._power.stop_cycles(sensor)
+        roster.confidence[sensor] = confidence.FAILS_AT / 2
+        roster.effects.reopen.append(sensor)
+        self.withdraw(sensor, PROBATION, now)
+
+    def begin_maintenance(self, sensor: int, now: float) -> None:
+        group = int(self._layout.group_of[sensor])
+        self._power.stop_cycles(sensor)
+        self._roster.tell(group, sensor, "maintenance", f"{self._names[sensor]} is out for maintenance")
+        self.withdraw(sensor, MAINTENANCE, now)
+
+    def hand_over(self, group: int, now: float, *, announce: bool) -> None:
+        """The successor has given a good reading, so the active sensor may go."""
+        roster = self._roster
+        old, new = int(roster.active[group]), int(roster.successor[group])
+        roster.assign(old, STANDBY)
+        roster.assign(new, ACTIVE)
+        if announce:
+            roster.tell(group, new, "switched", f"{self._names[new]} takes over from {self._names[old]}")
+        if roster.leaving.get(group) == old:
+            self.begin_maintenance(old, now)
+        self._power.apply_one(group, now)
+
+    def note_disagreement(self, group: int, disagree: bool) -> None:
+        roster = self._roster
+        roster.disagreement[group] = disagree
+        if not disagree:
+            roster.tell(group, None, "agreement", "the sensors agree again")
+            return
+        roster.acknowledged[group] = False
+        why = "; ".join(self.reasons(int(roster.active[group])))
+        message = (
+            f"{self._names[roster.active[group]]} {why}. Nothing shows which is wrong: "
+            'check them against a reference, then send "blame"'
+        )
+        roster.tell(group, None, "disagreement", message)
+
+    def _recover(self, sensor: int, now: float) -> None:
+        roster, group = self._roster, int(self._layout.group_of[sensor])
+        if roster.failed[sensor]:
+            self._power.ledger.repairs[sensor] += not roster.excused[sensor]
+            roster.recovered_at[sensor] = now
+        roster.failed[sensor] = roster.excused[sensor] = False
+        roster.verdicts.pop(sensor, None)
+        serves = roster.active[group] == NOBODY
+        roster.assign(sensor, ACTIVE if serves else STANDBY)
+        message = f"{self._names[sensor]} passed its probation and is {'active' if serves else 'a spare'}"
+        roster.tell(group, sensor, "recovered", message)
+        self._power.stop_cycles(sensor)
+        self._power.apply_one(group, now)
+
+    def _emergency(self, group: int) -> str:
+        # Verdicts are kept in the order in which they were reached.
+        members = self._layout.sensors(group)
+        repairs = ", then ".join(self._names[s] for s in self._roster.verdicts if s in members)
+        return f"no healthy sensor is left: repair {repairs}" if repairs else "no sensor is in service"

@@ -1,0 +1,178 @@
+"""Who is awake: proof tests, wake on suspicion, the wake budget and power cycles."""
+
+import numpy as np
+
+from agent.core.messages import Flags, Floats, Ints
+from agent.core.specs import Standby
+from agent.core.standby import ledger
+from agent.core.standby.roster import MAINTENANCE, NOBODY, STANDBY, Roster
+
+WATCH_PERIODS = 2.5  # the spare stays up this long after the last doubt, so that a relay does not chatter
+POWER_CYCLES = 3
+OFF_PERIODS = 2
+LONGEST_OFF = 10.0
+FIRST_BACK_OFF_PERIODS = 10
+BACK_OFF_GROWTH = 4
+_GOLDEN = 0.6180339887
+
+
+class Power:
+    def __init__(self, roster: Roster) -> None:
+        self._roster = roster
+        layout = self._layout = roster.layout
+        groups = len(layout.specs)
+        self.ledger = ledger.Ledger(layout.nobody)
+        self.period, self.warmup = layout.per_group("period"), layout.per_group("warmup")
+        self._slack = 0.01 * self.period  # so that rounding in a tick's time never costs a period
+        self._wake_spacing = 3600 / layout.per_group("max_wakes_per_hour")
+        self.mode: list[Standby] = ["cold"] * groups
+        self._always_powered = np.zeros(groups, dtype=bool)
+        self._always_polled = np.zeros(groups, dtype=bool)
+        self.interval = np.zeros(groups)
+        self.any_alternate = False
+        for group, spec in enumerate(layout.specs):
+            self.set_mode(group, spec.standby, spec.proof_interval)
+        # The first interval is cut short by a different share for each group, to spread their tests.
+        self._next_share = 1 - 0.5 * (layout.groups * _GOLDEN % 1)
+
+        # A fresh start is a proof test, so that a spare that is miswired shows during commissioning.
+        self.begun_at = np.full(groups, np.nan)
+        self.calling = np.ones(groups, dtype=bool)
+        self.next_proof = np.full(groups, -np.inf)
+        self.watch_until = np.full(groups, -np.inf)
+        self.wake_budget_at = np.full(groups, -np.inf)
+        self.powered = np.ones(layout.nobody, dtype=bool)
+        self.polled = np.ones(layout.nobody, dtype=bool)
+        self.ready_at = np.full(layout.nobody, -np.inf)
+        self.cycles = np.zeros(layout.nobody, dtype=int)
+        self.cycled_off = np.zeros(layout.nobody, dtype=bool)
+        self.next_cycle = np.full(layout.nobody + 1, np.inf)
+        self.next_group_cycle = np.full(groups, np.inf)
+
+    def set_mode(self, group: int, mode: Standby, interval: float) -> None:
+        self.mode[group] = "cold" if mode == "auto" else mode
+        self._always_powered[group] = mode in ("warm", "hot")
+        self._always_polled[group] = mode == "hot"
+        self.interval[group] = interval
+        self.any_alternate |= mode == "alternate"
+
+    def begin(self, groups: Ints, now: Floats) -> None:
+        """Groups' first step. What is powered may only just have been, so it warms up."""
+        sensors, place = self._layout.members_of(groups)
+        self.ready_at[sensors] = (now + self.warmup[groups] - self._slack[groups])[place]
+        self.begun_at[groups] = now
+        self._book(sensors, now[place])
+
+    def resume(self, group: int, now: float, *, calling: bool) -> None:
+        """After a restart: power follows the saved roles, with no first proof test to click a relay."""
+        self.calling[group] = calling
+        if not calling:
+            self.proved(np.array([group]), np.array([now + self.warmup[group]]))
+        sensors = np.array(self._layout.sensors(group))
+        self.powered[sensors], self.polled[sensors] = self.wanted(sensors)
+
+    def proved(self, groups: Ints, now: Floats) -> None:
+        """The spares were read: the next wake comes so that they are read again one interval on."""
+        lead = self.period[groups] + self.warmup[groups] * ~self._always_powered[groups]
+        self.next_proof[groups] = (
+            now + self.interval[groups] * self._next_share[groups] - lead - self._slack[groups]
+        )
+        self._next_share[groups] = 1
+
+    def call_spares(self, groups: Ints, now: Floats, doubt: Flags, need: Flags) -> None:
+        """Wake or rest the spares. `need` overrides the wake budget; `doubt` and proof tests wait for it."""
+        calling = self.calling[groups]
+        if np.count_nonzero(doubt):
+            self.watch_until[groups[doubt]] = (now + WATCH_PERIODS * self.period[groups])[doubt]
+        wanted = (now >= self.next_proof[groups]) | (now < self.watch_until[groups])
+        if not np.count_nonzero((wanted != calling) | (need & ~calling)):
+            return
+        budget_at, spacing = self.wake_budget_at[groups], self._wake_spacing[groups]
+        budgeted = (spacing > 0) & ~self._always_powered[groups]
+        # A spare that was woken over the budget stays up until the budget has caught up.
+        call = need | np.where(calling, wanted | (budgeted & (budget_at > now + spacing)), wanted)
+        call &= calling | need | ~budgeted | (now >= budget_at)
+        self.wake_budget_at[groups] = np.where(
+            call & ~calling, np.maximum(budget_at, now) + spacing, budget_at
+        )
+        self.calling[groups] = call
+        changed = call != calling
+        self.apply(groups[changed], now[changed])
+
+    def call_now(self, group: int, now: float) -> None:
+        self.next_proof[group] = -np.inf
+        self.calling[group] = True
+        self.apply_one(group, now)
+
+    def start_cycles(self, sensor: int, now: float) -> None:
+        self.cycles[sensor] = 0
+        self._schedule_cycle(sensor, now)
+
+    def stop_cycles(self, sensor: int) -> None:
+        self.cycled_off[sensor] = False
+        self._schedule_cycle(sensor, np.inf)
+
+    def run_cycles(self, group: int, now: float) -> None:
+        """The first repair: cut the power and reopen the driver, a few times and ever less often."""
+        period = self.period[group]
+        for sensor in self._layout.sensors(group):
+            if now < self.next_cycle[sensor]:
+                continue
+            if self.cycled_off[sensor]:
+                back_off = FIRST_BACK_OFF_PERIODS * BACK_OFF_GROWTH ** (self.cycles[sensor] - 1) * period
+                wait = self.warmup[group] + back_off if self.cycles[sensor] < POWER_CYCLES else np.inf
+                self.cycled_off[sensor] = False
+            elif self._roster.on_trial[sensor]:
+                wait = FIRST_BACK_OFF_PERIODS * period
+            else:
+                wait = min(OFF_PERIODS * period, LONGEST_OFF)
+                self.cycled_off[sensor] = True
+                self.cycles[sensor] += 1
+                self._roster.effects.reopen.append(sensor)
+            self._schedule_cycle(sensor, now + wait - self._slack[group])
+        self.apply_one(group, now)
+
+    def wanted(self, sensors: Ints) -> tuple[Flags, Flags]:
+        """Which of `sensors` should be powered, and which polled."""
+        groups = self._layout.group_of[sensors]
+        resting = (self._roster.role[sensors] == STANDBY) & ~(
+            self.calling[groups] | self._always_polled[groups]
+        )
+        polled = ~(resting | self.cycled_off[sensors])
+        return polled | (resting & self._always_powered[groups]), polled
+
+    def apply_one(self, group: int, now: float) -> None:
+        self.apply(np.array([group]), np.array([now]))
+
+    def apply(self, groups: Ints, now: Floats) -> None:
+        """Bring the power of these groups into line with their roles."""
+        sensors, place = self._layout.members_of(groups)
+        powered, self.polled[sensors] = self.wanted(sensors)
+        was_powered = self.powered[sensors]
+        on, off = powered & ~was_powered, was_powered & ~powered
+        self.powered[sensors] = powered
+        self.ready_at[sensors[on]] = (now + self.warmup[groups] - self._slack[groups])[place[on]]
+        switches = self._roster.effects.switches
+        switches += [(sensor, True) for sensor in sensors[on].tolist()]
+        switches += [(sensor, False) for sensor in sensors[off].tolist()]
+        self._book(sensors, now[place])
+
+    def next_timer(self) -> Floats:
+        has_spare = (self._roster.healthy > 1) & (self._roster.active != NOBODY) & ~self._always_polled
+        proof = np.where(
+            self._always_powered, self.next_proof, np.maximum(self.next_proof, self.wake_budget_at)
+        )
+        return np.minimum(np.where(has_spare, proof, np.inf), self.next_group_cycle)
+
+    def _schedule_cycle(self, sensor: int, at: float) -> None:
+        group = self._layout.group_of[sensor]
+        self.next_cycle[sensor] = at
+        self.next_group_cycle[group] = self.next_cycle[self._layout.members[group]].min()
+
+    def _book(self, sensors: Ints, now: Floats) -> None:
+        roster = self._roster
+        condition = np.where(self.powered[sensors], ledger.AWAKE, ledger.ASLEEP)
+        condition[roster.role[sensors] == MAINTENANCE] = ledger.UNCOUNTED
+        condition[roster.failed[sensors]] = ledger.BROKEN
+        condition[roster.excused[sensors]] = ledger.UNCOUNTED
+        self.ledger.enter(sensors, condition, now)

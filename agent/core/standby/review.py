@@ -1,0 +1,143 @@
+"""Each step's bookkeeping over arrays, which finds the few groups that need the policy."""
+
+import numpy as np
+
+from agent.core.health import evidence as e
+from agent.core.health.comparison import AGREES, DISPUTED
+from agent.core.health.scorer import Scorer
+from agent.core.messages import BAD, GOOD, Flags, Floats, Ints, Served
+from agent.core.standby import confidence
+from agent.core.standby.policy import Policy
+from agent.core.standby.power import Power
+from agent.core.standby.roster import FAILED, NOBODY, PROBATION, STANDBY, Roster
+
+START_HOLD_OFF_PERIODS = 5
+START_HOLD_OFF = 3.0  # seconds: ports and connections take a moment to open
+DISAGREEMENT_HOLD_OFF = 20  # readings
+RESUME_PERIODS = 2.5  # after a restart, the active sensor has this long to answer before a relay clicks
+
+
+class Review:
+    def __init__(self, roster: Roster, power: Power, policy: Policy, scorer: Scorer) -> None:
+        self._roster, self._power, self._policy, self._scorer = roster, power, policy, scorer
+        layout = self._layout = roster.layout
+        self._hold_off = power.warmup + np.maximum(START_HOLD_OFF_PERIODS * power.period, START_HOLD_OFF)
+        self._answered = np.zeros(layout.nobody, dtype=bool)
+        self._suspect = np.zeros(layout.nobody, dtype=bool)
+        self._read = np.zeros(layout.nobody + 1, dtype=bool)
+        self._any_waking = False
+        self._disputed_for = np.zeros(len(layout.specs))
+        self._turn = np.array([spec.turn or 0.0 for spec in layout.specs])
+        self._turn_began = np.full(len(layout.specs), np.nan)
+
+    def judge(self, sensors: Ints, health: Floats, now: Floats) -> None:
+        """Accumulate health into confidence, and reach verdicts."""
+        roster = self._roster
+        before = roster.confidence[sensors]
+        suspect = health < e.TRUSTED
+        if not np.count_nonzero(suspect | (before < 1) | self._suspect[sensors] | ~self._answered[sensors]):
+            return
+        groups = self._layout.group_of[sensors]
+        self._answered[sensors] |= self._scorer.evidence[e.MISSED, sensors] == 0
+        may_fall = self._answered[sensors] | (now >= self._power.begun_at[groups] + self._hold_off[groups])
+        after = confidence.in_service(before, health, may_fall)
+        in_service = roster.in_service[sensors]
+        due = in_service & (after <= confidence.FAILS_AT)
+        if np.count_nonzero(in_service) < len(sensors):
+            role, step = roster.role[sensors], confidence.probation_step(roster.relapses[sensors])
+            judged = ((role == FAILED) | (role == PROBATION)) & may_fall
+            trial = confidence.out_of_service(before, health, step)
+            after = np.where(in_service, after, np.where(judged, trial, before))
+            begins = (role == FAILED) & (after >= (confidence.PROBATION_BEGINS - 0.5) * step)
+            due |= begins | ((role == PROBATION) & ((after <= 0) | (after >= confidence.RECOVERS_AT)))
+        roster.confidence[sensors] = after
+        roster.effects.changed.extend(groups[in_service & (suspect != self._suspect[sensors])].tolist())
+        self._suspect[sensors] = suspect
+        if np.count_nonzero(due):
+            # Spares first, so that the active sensor never hands over to one that fails in the same step.
+            for place in sorted(due.nonzero()[0], key=lambda place: -roster.role[sensors[place]]):
+                decide = self._policy.fail if in_service[place] else self._policy.review_probation
+                decide(int(sensors[place]), now[place])
+
+    def steer(self, served: Served, now: Floats, sensors: Ints, fresh_health: Floats) -> None:
+        """Decide who must be awake for the next step."""
+        roster, power, groups = self._roster, self._power, served.groups
+        active_health = fresh_health[roster.active[groups]]
+        need = doubt = ~(active_health >= e.CALM)
+        if np.count_nonzero(doubt):
+            doubt = doubt & ~self._waiting_for_active(served, now)
+            need = doubt & ~(active_health >= e.TRUSTED)
+        if np.count_nonzero(roster.role[sensors] == STANDBY):
+            doubt = doubt | self._hear_spares(served, now, sensors, fresh_health)
+        power.call_spares(groups, now, doubt, need)
+        if self._any_waking or np.count_nonzero(need):
+            self._mark_waking(groups, now, need)
+        cycling = now >= power.next_group_cycle[groups]
+        if np.count_nonzero(cycling):
+            for group, time in zip(groups[cycling].tolist(), now[cycling].tolist(), strict=True):
+                power.run_cycles(group, time)
+
+    def _mark_waking(self, groups: Ints, now: Floats, need: Flags) -> None:
+        roster, power = self._roster, self._power
+        sensors, place = self._layout.members_of(groups)
+        warming = roster.in_service[sensors] & power.polled[sensors] & (now[place] < power.ready_at[sensors])
+        waking = warming & need[place]
+        roster.effects.changed.extend(groups[place[waking != roster.waking[sensors]]].tolist())
+        roster.waking[sensors] = waking
+        self._any_waking = bool(np.count_nonzero(roster.waking))
+
+    def _waiting_for_active(self, served: Served, now: Floats) -> Flags:
+        """Groups just restarted whose active sensor has yet to answer: a spare would be no quicker."""
+        groups, power = served.groups, self._power
+        until = power.begun_at[groups] + power.warmup[groups] + RESUME_PERIODS * power.period[groups]
+        return (served.quality == BAD) & (now < until) & ~self._answered[self._roster.active[groups]]
+
+    def _hear_spares(self, served: Served, now: Floats, sensors: Ints, fresh_health: Floats) -> Flags:
+        """Finish proof tests and hand-overs, and note disagreements. Returns where a spare is in doubt."""
+        roster, groups = self._roster, served.groups
+        members = self._layout.members[groups]
+        spare = roster.role[members] == STANDBY
+        self._read[sensors] = True
+        read = self._read[members]
+        self._read[sensors] = False
+        heard = (spare & read).any(axis=1)
+        doubt: Flags = (spare & read & ~(fresh_health[members] >= e.CALM)).any(axis=1)
+        proved = heard & ~(spare & ~read).any(axis=1)
+        self._track_disagreements(served, heard)
+        if self._power.any_alternate:
+            self._take_turns(groups, now, proved & ~doubt & (now >= self._power.next_proof[groups]))
+        pending = roster.successor[groups] != NOBODY
+        if np.count_nonzero(pending):
+            ready = pending & (fresh_health[roster.successor[groups]] >= e.FAULTY)
+            # While both are in doubt, an operator's choice is as good as any.
+            ready &= (fresh_health[roster.successor[groups]] >= e.TRUSTED) | roster.disagreement[groups]
+            for group, time in zip(groups[ready].tolist(), now[ready].tolist(), strict=True):
+                self._policy.hand_over(group, time, announce=True)
+            proved &= ready | ~pending
+        self._power.proved(groups[proved], now[proved])
+        return doubt
+
+    def _take_turns(self, groups: Ints, now: Floats, proved: Flags) -> None:
+        roster, power = self._roster, self._power
+        for group, time in zip(groups[proved].tolist(), now[proved].tolist(), strict=True):
+            if power.mode[group] != "alternate" or roster.successor[group] != NOBODY:
+                continue
+            if np.isnan(self._turn_began[group]):
+                self._turn_began[group] = time
+            elif time >= self._turn_began[group] + self._turn[group] - power.period[group] / 2:
+                spares, active = roster.with_role(group, STANDBY), roster.active[group]
+                roster.successor[group] = next((s for s in spares if s > active), spares[0])
+                self._policy.hand_over(group, time, announce=False)
+                self._turn_began[group] = time
+
+    def _track_disagreements(self, served: Served, heard: Flags) -> None:
+        roster, groups = self._roster, served.groups
+        dispute = self._scorer.records.dispute[roster.active[groups]]
+        known = roster.disagreement[groups]
+        disputed = heard & (dispute > DISPUTED)
+        lasted = (self._disputed_for[groups] + (served.quality != GOOD)) * disputed
+        self._disputed_for[groups] = lasted
+        changed = np.where(known, heard & (dispute < 0.8 * AGREES), lasted >= DISAGREEMENT_HOLD_OFF)
+        if np.count_nonzero(changed):
+            for group in groups[changed].tolist():
+                self._policy.note_disagreement(group, not roster.disagreement[group])

@@ -1,0 +1,81 @@
+"""Who has which role, and what has been decided about each sensor and group."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from agent.core.layout import Layout
+from agent.core.messages import Effects, Event, Fault, Ints, Level, Role
+
+ROLES: tuple[Role, ...] = ("active", "standby", "failed", "probation", "maintenance")
+ACTIVE, STANDBY, FAILED, PROBATION, MAINTENANCE = range(5)
+NOBODY = -1
+
+
+class Roster:
+    def __init__(self, layout: Layout) -> None:
+        self.layout = layout
+        sensors, groups = layout.nobody, len(layout.specs)
+        # The three with a slot for Layout.nobody are indexed by padded rows.
+        self.role = np.full(sensors + 1, STANDBY)
+        self.role[layout.first[:-1]] = ACTIVE
+        self.role[-1] = MAINTENANCE
+        self.in_service = self.role <= STANDBY
+        self.on_trial = np.zeros(sensors + 1, dtype=bool)
+        self.failed = np.zeros(sensors, dtype=bool)  # from the verdict to the end of probation
+        self.waking = np.zeros(sensors, dtype=bool)  # warming up to serve, not merely for a proof test
+        self.excused = np.zeros(sensors, dtype=bool)  # the failure was its bus's or switch's
+        self.confidence = np.ones(sensors)
+        self.relapses = np.zeros(sensors)
+        self.recovered_at = np.full(sensors, -np.inf)
+        self.verdicts: dict[int, tuple[str, ...]] = {}
+        self.faults: dict[int, Fault] = {}
+
+        self.active = layout.first[:-1].copy()
+        self.healthy = np.diff(layout.first)
+        self.successor = np.full(groups, NOBODY)  # takes over at its first good reading
+        self.leaving: dict[int, int] = {}  # group: the sensor that then goes into maintenance
+        self.disagreement = np.zeros(groups, dtype=bool)
+        self.acknowledged = np.zeros(groups, dtype=bool)
+
+        self.effects = Effects([], [], [], [])
+
+    def assign(self, sensor: int, role: int) -> None:
+        group = int(self.layout.group_of[sensor])
+        self.healthy[group] += (role <= STANDBY) - int(self.in_service[sensor])
+        self.role[sensor] = role
+        self.in_service[sensor] = role <= STANDBY
+        self.on_trial[sensor] = role == PROBATION
+        self.waking[sensor] &= role <= STANDBY
+        if role == ACTIVE:
+            self.active[group] = sensor
+        elif self.active[group] == sensor:
+            self.active[group] = NOBODY
+        if role != STANDBY and self.successor[group] == sensor:
+            self.successor[group] = NOBODY
+        self.effects.changed.append(group)
+
+    def note_faults(self, read: Ints, faults: Mapping[int, Fault]) -> None:
+        """Keep the reason for each sensor's latest missed reading."""
+        if self.faults:
+            for sensor in np.intersect1d(list(self.faults), read, assume_unique=True).tolist():
+                del self.faults[sensor]
+        self.faults.update(faults)
+
+    def with_role(self, group: int, role: int) -> list[int]:
+        return [sensor for sensor in self.layout.sensors(group) if self.role[sensor] == role]
+
+    def level(self, group: int) -> Level:
+        if self.healthy[group] == len(self.layout.specs[group].sensors):
+            return "normal"
+        return "degraded" if self.healthy[group] else "emergency"
+
+    def tell(self, group: int, sensor: int | None, kind: str, message: str) -> None:
+        name = None if sensor is None else self.layout.names[sensor]
+        self.effects.events.append(Event(self.layout.specs[group].name, name, kind, message))
+        self.effects.changed.append(group)
+
+    def drain(self) -> Effects:
+        effects, self.effects = self.effects, Effects([], [], [], [])
+        effects.changed[:] = dict.fromkeys(effects.changed)
+        return effects
