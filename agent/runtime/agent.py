@@ -129,12 +129,14 @@ class Agent:
         log.info("gateway %s is running: %s", config.gateway.id, self._summary())
         self._started.set_result(None)
 
-    def _begin(self, assembly: Assembly, saved: Mapping[str, Document | None]) -> None:
+    def _begin(
+        self, assembly: Assembly, saved: Mapping[str, Document | None], old: Plant | None = None
+    ) -> None:
         for warning in assembly.warnings + advice.warnings(assembly.config):
             log.warning("%s", warning)
         self.outlet.configure(assembly)
         self.plant = Plant(assembly, self.loop, self.buses, self._switchboard, self.outlet)
-        self.plant.start(saved)
+        self.plant.start(saved, old)
         self._shed_told = 0
         self._hosts = [FeatureHost(self, name, self._kept[name]) for name in assembly.config.features]
         for host in self._hosts:
@@ -168,7 +170,8 @@ class Agent:
         try:
             assembly = assemble(_successor(old.config), self._now)
         except Exception as error:
-            message = f"the old configuration runs on: {error if isinstance(error, InputError) else describe(error)}"
+            cause = error if isinstance(error, InputError) else describe(error)
+            message = f"the old configuration runs on: {cause}"
             self.outlet.event(Event(None, None, "reload-failed", message))
             return
         saved = {name: self.outlet.store.snapshot(name) for name in assembly.config.numbers} | self._end()
@@ -176,7 +179,7 @@ class Agent:
         retired = assembly.devices.inherit(old.devices, self.buses.abandon_hung())
         for device in retired:
             self.buses[device.bus].submit(device.close, urgent=True)  # before its heir is first used
-        self._begin(assembly, saved)
+        self._begin(assembly, saved, old)
         self.outlet.event(
             Event(None, None, "reloaded", f"the configuration was read again: {self._summary()}")
         )

@@ -112,10 +112,10 @@ class FeatureHost:
         self._undo.append(self._outlet.subscribe(topic, lambda m: listener(m.topic, m.payload, m.retain)))
 
     def load(self) -> Any:
-        return self._outlet.store.document(f"feature/{self._name}")
+        return self._outlet.store.document(self._name)
 
     def save(self, document: object) -> None:
-        self._outlet.publisher.record(documents={f"feature/{self._name}": document}, urgent=True)
+        self._outlet.publisher.record(documents={self._name: document}, urgent=True)
 
     def context(self, group: str, name: str, period: float) -> Context:
         return self._plant.devices.context(group, name, period)

@@ -33,12 +33,11 @@ def _status(agent: "Agent") -> dict[str, Any]:
         for name, number in plant.config.numbers.items()
     }
     shown = {f"{name}/{kind}" for name in groups for kind in ("state", "reliability")}
-    link = agent.outlet.publisher.status()
     return {
         "ok": True,
         "gateway": snapshot.gateway,
         "broker": plant.config.mqtt.address if plant.config.mqtt else None,
-        "link": link._asdict() if isinstance(link, tuple) else link,
+        "link": agent.outlet.publisher.status(),
         "skipped_values": plant.sampler.shed,
         "groups": groups,
         "documents": {topic: content for topic, content in snapshot.documents.items() if topic not in shown},

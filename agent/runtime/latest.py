@@ -2,13 +2,13 @@
 
 import math
 import threading
-from datetime import UTC, datetime
 from typing import Any
 
 import numpy as np
 
 from agent.core.core import Core
 from agent.core.messages import QUALITIES, Served
+from agent.publish.clock import format_time
 
 
 class Latest:
@@ -27,7 +27,7 @@ class Latest:
             columns = self._rows.T.tolist()
         return {
             spec.name: {
-                "ts": datetime.fromtimestamp(wall, UTC).isoformat(timespec="milliseconds")[:-6] + "Z",
+                "ts": format_time(wall),
                 "value": None if math.isnan(value) else value,
                 "unit": spec.unit,
                 "quality": QUALITIES[int(quality)],

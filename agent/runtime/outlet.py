@@ -13,7 +13,7 @@ from agent.runtime.host import Document
 from agent.runtime.logs import log
 from agent.runtime.loop import Loop
 from agent.store.store import Store
-from drivers.broker.connection import Message
+from drivers.broker.message import Message
 
 RECENT_EVENTS = 100
 MAX_WAITING_MESSAGES = 10_000

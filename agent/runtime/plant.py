@@ -17,7 +17,7 @@ from agent.runtime.reports import Reports
 from agent.runtime.sampler import Batch, Sampler
 from agent.runtime.schedule import Schedule
 from agent.runtime.switching import Switchboard
-from drivers.broker.connection import Message
+from drivers.broker.message import Message
 
 SETTLE_SECONDS = 0.05  # how long messages wait for the switches; a slower one finishes in the background
 
@@ -39,7 +39,7 @@ class Plant:
         self._unseen = np.ones(len(specs), bool)
         self._subscriptions: list[Callable[[], None]] = []
 
-    def start(self, saved: Mapping[str, dict[str, Any] | None]) -> None:
+    def start(self, saved: Mapping[str, dict[str, Any] | None], predecessor: "Plant | None") -> None:
         """Take up the saved roles before any switch moves, so that none clicks."""
         now = self._clock.monotonic()
         for group, spec in enumerate(self.config.specs):
@@ -48,11 +48,28 @@ class Plant:
                     self.core.restore(group, snapshot, now)
                 except ValueError as error:
                     log.warning("%s starts afresh, as its saved state makes no sense: %s", spec.name, error)
-        self.sampler.power(enumerate(self.core.powered.tolist()), now)
+        self.sampler.power(enumerate(self.core.powered.tolist()))
+        self._begin_warm_up(now, predecessor)
         if mqtt := self.config.mqtt:
             for name in self.devices.neighbours.remote:
                 topic = f"{mqtt.prefix}/{name}/value"
                 self._subscriptions.append(self._outlet.subscribe(topic, partial(self._hear, name)))
+
+    def _begin_warm_up(self, now: float, predecessor: "Plant | None") -> None:
+        """Sensors warm up from now, unless they ran on through a reload or are warmed for each reading."""
+        power = self.core.power
+        power.begin(np.arange(len(self.core.specs)), np.full(len(self.core.specs), now))
+        running = predecessor._running() if predecessor else {}
+        for number, (sensor, group) in enumerate(zip(self.devices.sensors, self.core.group_of, strict=True)):
+            if self.core.specs[group].duty_cycle:
+                power.ready_at[number] = -np.inf
+            elif id(sensor) in running:
+                power.ready_at[number] = running[id(sensor)]
+
+    def _running(self) -> dict[int, float]:
+        """When each powered sensor is, or was, warm; by its driver's identity."""
+        sensors, ready_at = self.devices.sensors, self.core.power.ready_at
+        return {id(sensors[number]): ready_at[number] for number in np.flatnonzero(self.core.powered)}
 
     def stop(self) -> dict[str, dict[str, Any]]:
         """Stores every group's state, and returns it."""
@@ -77,7 +94,7 @@ class Plant:
         """Make the moves that the core has decided on outside a step. Telling of them is left."""
         effects = self.core.effects()
         self.sampler.note_time(effects.changed, now)
-        states = self._switch(effects, effects.changed, now)
+        states = self._switch(effects, effects.changed)
         if effects.changed or effects.switches:
             self.sampler.ask_newly_polled(now)
         return effects, states
@@ -104,13 +121,11 @@ class Plant:
         self.reports.changes(states, effects.events, now)
         self.reports.refresh(batch.groups, now)
 
-    def _switch(
-        self, effects: Effects, changed: list[int], now: float | None = None
-    ) -> dict[int, GroupState]:
+    def _switch(self, effects: Effects, changed: list[int]) -> dict[int, GroupState]:
         """Returns the states of the `changed` groups."""
         self.sampler.reopen(effects.reopen)
         if effects.switches:
-            self.sampler.power(effects.switches, now)
+            self.sampler.power(effects.switches)
             self._switchboard.settle(self._settle)
         states = {group: self.core.state(group) for group in changed}
         contacts = self.devices.contacts

@@ -62,7 +62,7 @@ class ReadJob:
         return self.numbers[start : self._taken], self.values[start : self._taken]
 
     def unanswered(self) -> dict[int, Fault]:
-        """Why each reading not yet taken is missing. Only a read that had the whole time blames its sensor."""
+        """Why each reading not yet taken is missing. Only a job's first read can blame its sensor."""
         waiting = self.numbers[self._taken :]
         faults = dict.fromkeys(waiting, Fault(f"bus {self._bus.name} is too slow for this period", "bus"))
         if self.started and not self._taken:

@@ -59,7 +59,6 @@ class Sampler:
         self._readings = np.full(len(sensors), np.nan)
         self._asked = np.zeros(len(sensors), bool)
         self._awaited = np.zeros(len(sensors), bool)
-        self._woken = np.full(len(sensors), -np.inf)  # when the core believes that it got power
         self._unprepared: set[int] = set()
         self._faults: dict[int, Fault] = {}
         self._times = np.full(len(core.specs), -np.inf)  # the core's time, which never runs backwards
@@ -85,8 +84,8 @@ class Sampler:
         """The core was told this time outside a step."""
         self._times[groups] = now
 
-    def power(self, changes: Iterable[tuple[int, bool]], now: float | None = None) -> None:
-        """Follow the core's wishes, made at `now` or else in the latest step."""
+    def power(self, changes: Iterable[tuple[int, bool]]) -> None:
+        """Follow the core's wishes. A duty-cycled sensor gets power only while its reading is awaited."""
         moves = []
         for sensor, on in changes:
             group, relay = self._core.group_of[sensor], self._relays.get(sensor)
@@ -95,7 +94,6 @@ class Sampler:
                 continue
             if relay:
                 moves.append((relay, sensor, on))
-                self._woken[sensor] = self._times[group] if now is None else now
             if on:
                 self._unprepared.add(sensor)
         self._switchboard.set(moves)
@@ -177,7 +175,7 @@ class Sampler:
         relay = self._relays[sensor]
         if True in relay.faults:
             return -math.inf  # try it: a switch that does not answer may be on all the same
-        return relay.on_since + self._core.specs[self._core.group_of[sensor]].warmup
+        return relay.on_since + self._core.specs[int(self._core.group_of[sensor])].warmup
 
     def _read_when_warm(self, round_: _Round, sensors: list[int], now: float) -> None:
         """The core counts warm-up from its command. A slow switch makes the real one end later."""
@@ -199,8 +197,7 @@ class Sampler:
                 bus.submit(round_.jobs[-1])
 
     def _core_would_discard(self, sensor: int) -> bool:
-        group = self._core.group_of[sensor]
-        return bool(self._times[group] + 1e-6 < self._woken[sensor] + self._core.specs[group].warmup)
+        return bool(self._times[self._core.group_of[sensor]] < self._core.power.ready_at[sensor])
 
     def _miss(self, faults: dict[int, Fault]) -> None:
         for sensor, fault in faults.items():

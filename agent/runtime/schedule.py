@@ -14,6 +14,10 @@ COHORT_SIZE = 250
 _MAX_STAGGER = 0.25
 
 
+def _first_wait(spec: GroupSpec) -> float:
+    return spec.warmup if spec.warmup < spec.period and not spec.duty_cycle else 0.0
+
+
 class Schedule:
     """Groups of one period tick together in cohorts, on a grid that does not drift."""
 
@@ -25,11 +29,13 @@ class Schedule:
         self._cohorts: list[tuple[Ints, float]] = []
         firsts = []
         for (period, is_head), groups in kinds.items():
+            # Rather than give a bad value and then wait a long period for the next.
+            warmup = max(_first_wait(specs[group]) for group in groups)
             count = math.ceil(len(groups) / COHORT_SIZE)
             stagger = min(period / count, _MAX_STAGGER)
             for index, cohort in enumerate(np.array_split(np.array(groups, np.intp), count)):
                 self._cohorts.append((cohort, period))
-                firsts.append(start + index * stagger + is_head * min(period / 2, 5.0))
+                firsts.append(start + warmup + index * stagger + is_head * min(period / 2, 5.0))
         self._next = np.array(firsts)
         self.next_time = min(firsts, default=math.inf)
         self.skipped = 0  # values that were not taken because their time had passed

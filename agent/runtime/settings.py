@@ -41,6 +41,9 @@ class GatewaySettings(Settings, kw_only=True):
     def __post_init__(self) -> None:
         check_topic_name(self.id)
         _check_spans(self, "horizon")
+        for key in ("state_dir", "rules"):
+            if (path := getattr(self, key)) == "" or "\0" in (path or ""):
+                raise InputError(f"{key} is not a path: give one, or remove the key")
 
 
 class SensorSettings(Settings, kw_only=True, forbid_unknown_fields=False):
@@ -69,7 +72,7 @@ class GroupSettings(Settings, kw_only=True):
     warmup: Seconds = Seconds(0)
     proof_test: Seconds | None = None
     max_wakes_per_hour: Positive = math.inf
-    turn: Seconds = Seconds(HOUR)
+    turn: Seconds | None = None
     duty_cycle: bool = False
     peers: Annotated[tuple[str, ...], Meta(max_length=MAX_PEERS)] = ()
     peer_max_age: Seconds | None = None
@@ -127,7 +130,7 @@ class GroupSettings(Settings, kw_only=True):
             warmup=float(self.warmup),
             proof_test=None if self.proof_test is None else float(self.proof_test),
             max_wakes_per_hour=self.max_wakes_per_hour,
-            turn=float(self.turn),
+            turn=None if self.turn is None else float(self.turn),
             duty_cycle=self.duty_cycle,
             peers=self.peers,
             mttf_h=self.mttf / HOUR,

@@ -16,9 +16,8 @@ def command(config: Path, detect: bool) -> None:
     """
     import shlex
 
-    from drivers.discovery import discover
-
     from agent.runtime.starter import starter
+    from drivers.discovery import discover
 
     if config.is_dir():
         config /= "sparewatch.toml"

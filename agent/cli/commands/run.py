@@ -16,13 +16,15 @@ def command(config: Path, verbose: bool) -> None:
     import gc
     import signal
 
-    signal.signal(signal.SIGHUP, signal.SIG_IGN)  # a reload during the imports must not end the process
+    before = signal.signal(signal.SIGHUP, signal.SIG_IGN)  # an early reload must not end the process
+    try:
+        from agent.runtime.agent import Agent
+        from agent.runtime.config import load_config
+        from agent.runtime.logs import logging_to_stderr
 
-    from agent.runtime.agent import Agent
-    from agent.runtime.config import load_config
-    from agent.runtime.logs import logging_to_stderr
-
-    agent = Agent(load_config(config))
+        agent = Agent(load_config(config))
+    finally:
+        signal.signal(signal.SIGHUP, before)
     signal.signal(signal.SIGHUP, lambda *_: agent.reload())
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda *_: agent.stop())

@@ -1,0 +1,3 @@
+from tests.agent.runtime.scripted import bench
+
+__all__ = ["bench"]

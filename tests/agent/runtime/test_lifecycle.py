@@ -1,0 +1,117 @@
+"""Restarts, reloads and commands."""
+
+import logging
+
+import pytest
+
+from agent.runtime.logs import RateLimit
+from tests.agent.runtime.scripted import GATEWAY, dead, group
+
+
+def reload_with(bench, text):
+    return lambda: (bench.write(text), bench.agent.reload())
+
+
+def test_after_a_restart_a_failed_sensor_stays_failed_and_no_relay_clicks(bench):
+    bench.run(group(), 3000, {10.5: bench.does("tank.a", dead)})
+    bench.moves.clear()
+    bench.run(None, 3)
+    first = bench.said("tank/state")[0]
+    assert (first["active"], first["sensors"]["a"]["role"], first["level"]) == ("b", "failed", "degraded")
+    assert bench.moves == []
+    assert bench.said("tank/reliability")[0]["failures"] == 1
+
+
+def test_a_restart_does_not_wake_a_sleeping_spare(bench):
+    bench.run(group(keys='proof_test = "1h"'), 100)
+    bench.moves.clear()
+    bench.run(None, 10)
+    assert bench.moves == []
+
+
+def test_a_reload_keeps_the_state_seq_and_drivers_of_unchanged_groups(bench):
+    tank = group(keys='warmup = "3s"')
+    timeline = {10.5: bench.does("tank.a", dead), 3000.5: reload_with(bench, tank + group("vat"))}
+    timeline[3000.4] = lambda: (bench.moves.clear(), bench.closed.clear())
+    timeline[3004] = lambda: closed.extend(bench.closed)
+    closed = []
+    bench.run(tank + group("pipe"), 3005, timeline)
+    values = bench.said("tank/value")
+    assert [value["seq"] for value in values] == list(range(len(values)))
+    assert {(v["boot"], v["source"], v["quality"]) for v in values[-10:]} == {
+        (values[0]["boot"], "b", "good")
+    }
+    assert bench.said("tank/state")[-1]["sensors"]["a"]["role"] == "failed"
+    assert sorted(closed) == ["pipe.a", "pipe.b", "relay pipe.a", "relay pipe.b"]
+    assert not [move for move in bench.moves if move[1].startswith("tank")]
+    assert len(bench.said("vat/value")) == 5
+    assert not bench.said("pipe/state")[-1], "withdrawn"
+
+
+@pytest.mark.parametrize(
+    ("text", "complaint"),
+    [
+        ("[[group", "not valid TOML"),
+        (group(driver="simm"), '"sim"'),
+        (GATEWAY.replace("gw", "new") + group(), "restart"),
+    ],
+)
+def test_a_bad_file_leaves_the_old_configuration_running(bench, text, complaint):
+    bench.run(group(), 9.9, {4.5: reload_with(bench, text)})
+    assert complaint in bench.events("reload-failed")[0]["message"]
+    assert len(bench.said("tank/value")) == 10
+
+
+def test_a_reload_drops_a_fault_contact_that_was_removed_and_holds_one_that_stays(bench):
+    def contact(name):
+        return group(name, f'fault_contact = {{ driver = "scripted", relay = "plc {name}" }}')
+
+    bench.run(contact("tank") + contact("pipe"), 10, {4.5: reload_with(bench, contact("tank"))})
+    drops = [(round(time, 1), relay) for time, relay, on in bench.moves if "plc" in relay and not on]
+    assert drops == [(4.5, "plc pipe"), (10, "plc tank")]
+
+
+def test_a_command_is_answered_recorded_and_kept_across_a_restart(bench):
+    bench.run(group(), 30, {10.5: bench.command(action="switch", group="tank")})
+    assert bench.replies[0].result(30).ok
+    assert len(bench.events("command")) == 1
+    bench.run(None, 3)
+    assert bench.said("tank/value")[-1]["source"] == "b"
+    assert bench.said("tank/reliability")[-1]["failures"] == 0
+
+
+def test_one_id_takes_effect_once_even_across_a_restart(bench):
+    switch = bench.command(id="once", action="switch", group="tank")
+    bench.run(group(), 40, {10.5: switch, 20.5: switch})
+    bench.run(None, 20, {10.5: switch})
+    assert bench.said("tank/value")[-1]["source"] == "b"
+    assert {value["source"] for value in bench.said("tank/value")} <= {"b", None}
+
+
+@pytest.mark.parametrize(
+    ("command", "complaint"),
+    [
+        ({"action": "swich", "group": "tank"}, 'did you mean "switch"'),
+        ({"action": "switch"}, "needs a group"),
+        ({"action": "switch", "group": "tonk"}, 'did you mean "tank"'),
+        ({"action": "repaired", "group": "tank", "sensor": "z"}, 'no sensor "z"'),
+        ({"action": "maintenance-on", "group": "tank", "sensor": "a"}, "force"),
+        ({"action": "switch", "group": ["tank"]}, "group"),
+    ],
+)
+def test_a_command_that_cannot_be_followed_is_refused_with_the_reason(bench, command, complaint):
+    bench.run(group(sensors="a"), 6, {2.5: bench.command(**command)})
+    reply = bench.replies[0].result(30)
+    assert not reply.ok
+    assert complaint in reply.message
+    assert bench.said("tank/value")[-1]["quality"] == "good"
+
+
+def test_a_line_of_the_log_is_held_back_after_a_burst_and_counted():
+    now = [0.0]
+    limit = RateLimit(burst=3, interval=60, now=lambda: now[0])
+    records = [logging.LogRecord("", 30, "file", 1, "port %s", ("gone",), None) for _ in range(11)]
+    assert sum(map(limit.filter, records[:10])) == 3
+    now[0] = 60
+    assert limit.filter(records[10])
+    assert records[10].getMessage() == "port gone (7 similar lines left out)"
