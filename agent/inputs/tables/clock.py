@@ -98,7 +98,7 @@ class Clock:
 
     def _restart(self) -> None:
         self._local = LocalTime(self.zone)
-        self._line = 0
+        self._line: int = 0
         self._time_of_day = self._midnights = 0.0
 
     def _from_count(self, row: Row) -> float | None:

@@ -2,12 +2,12 @@
 
 import codecs
 import csv
-import io
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from itertools import islice
+from itertools import islice, pairwise
 from pathlib import Path
+from typing import BinaryIO, cast
 
 from agent.inputs.tables.kinds import kind_of
 from agent.inputs.tables.rows import MAX_COLUMNS, MAX_LINE, SAMPLE_ROWS, Row, TableOptions
@@ -25,7 +25,7 @@ class DelimitedFile:
     def __init__(self, path: Path, start: bytes, options: TableOptions) -> None:
         self._path = path
         self._encoding = _encoding(path, start, options.encoding)
-        self._file: io.TextIOWrapper | None = None
+        self._file: BinaryIO | None = None
         self._size = max(path.stat().st_size, 1)
         self.unfinished_line = 0
         sample = list(islice(self._lines(), SAMPLE_ROWS))
@@ -37,9 +37,17 @@ class DelimitedFile:
         if len(self.delimiter) != 1 or self.delimiter in '"\r\n':
             raise InputError(f"--delimiter {given}: give one character, or tab or space")
         self._declared = bool(declared)
+        self._split_stamp: int | None = None
+
+    def keep_stamps_whole(self, header: Row, first: Row) -> bool:
+        """Spaces between cells also part a date from its time. One name over the two joins them."""
+        if self.delimiter == SPACES and len(first.cells) == len(header.cells) + 1:
+            pairs = enumerate(pairwise(map(kind_of, first.cells)))
+            self._split_stamp = next((index for index, pair in pairs if pair == ("time", "time")), None)
+        return self._split_stamp is not None
 
     def share_read(self) -> float:
-        return 1.0 if self._file is None or self._file.closed else self._file.buffer.tell() / self._size
+        return 1.0 if self._file is None or self._file.closed else self._file.tell() / self._size
 
     def rows(self) -> Iterator[Row]:
         numbered = enumerate(self._lines(), 1)
@@ -47,6 +55,8 @@ class DelimitedFile:
         for number, line in islice(numbered, int(self._declared), None):
             parts = self._split_quoted(number, line, numbered) if '"' in line else line.split(delimiter)
             cells = [part.strip(_PADDING) for part in parts]
+            if (at := self._split_stamp) is not None and cells[at:] and cells[at][:1].isdecimal():
+                cells[at : at + 2] = [" ".join(cells[at : at + 2])]
             if len(cells) > MAX_COLUMNS:
                 raise InputError(f"{self._path}: line {number}: is past the limit of {MAX_COLUMNS} columns")
             if any(cells) and not line.startswith("```"):
@@ -73,7 +83,7 @@ class DelimitedFile:
         errors = "surrogateescape" if self._encoding.startswith("utf-8") else "replace"
         try:
             with self._path.open(encoding=self._encoding, errors=errors) as file:
-                self._file = file
+                self._file = cast(BinaryIO, file.buffer)
                 for number, line in enumerate(iter(lambda: file.readline(MAX_LINE + 1), ""), 1):
                     if len(line) > MAX_LINE:
                         raise InputError(

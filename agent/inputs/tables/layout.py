@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Collection
+from statistics import median_low
 from typing import NamedTuple
 
 from agent.inputs.tables.kinds import Kind, column_kind, kind_of
@@ -29,6 +30,9 @@ class _Body:
 
     def __init__(self, sample: list[Row]) -> None:
         rows = [row.cells[:_JUDGED_COLUMNS] for row in sample[len(sample) // 2 :][-40:]]
+        last_width = median_low(map(len, rows[-5:]))
+        while len(rows[0]) < last_width:  # the preamble of a short table reaches this far
+            del rows[0]
         self.width = Counter(map(_used_width, rows)).most_common(1)[0][0]
         columns = [[_cell(cells, index) for cells in rows] for index in range(max(map(len, rows)))]
         kinds = {index: column_kind(cells) for index, cells in enumerate(columns)}

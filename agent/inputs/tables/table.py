@@ -40,6 +40,8 @@ class Table:
         self._source = _open_source(path, options, self.notes)
         top = self._top()
         header, start = find_layout(top, expect, options.header_row)
+        if isinstance(self._source, DelimitedFile) and header is not None and top[start:]:
+            top = self._top() if self._source.keep_stamps_whole(top[header], top[start]) else top
         self.has_header = header is not None
         self.preamble = [_readable(row.cells) for row in top[: start if header is None else header]]
         self._header = [] if header is None else top[header].cells

@@ -1,0 +1,83 @@
+"""`sparewatch replay`: the agent's core over a recording."""
+
+import math
+import re
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import click
+
+from agent.cli.options import FILE, SECONDS, json_option, plot_option
+from agent.cli.table_options import table_options
+from drivers.common.errors import InputError
+
+
+def _range(ctx: click.Context, param: click.Parameter, written: str | None) -> tuple[float, float] | None:
+    if written is None:
+        return None
+    try:
+        low, high = map(float, re.split(r"[,;:]|\.\.", written.strip("[]() ").replace("−", "-")))
+    except ValueError:
+        low = high = math.nan
+    if not (low < high and math.isfinite(high - low)):
+        raise InputError(f"--range {written}: give two numbers, the lower one first, like --range=-40,125")
+    return low, high
+
+
+@click.command()
+@click.argument("file", type=FILE)
+@click.option("--sensors", metavar="A,B", help="Columns by name, part or number. The first starts active.")
+@click.option("--peers", metavar="P1,P2", help="Other sensors that track the same quantity.")
+@click.option("--time", metavar="COLUMN", help="The time column, if it is not found by itself.")
+@click.option("--standby", type=click.Choice(["cold", "warm", "hot", "alternate", "auto"]), help="Else cold.")
+@click.option("--proof-test", type=SECONDS, help="How often a sleeping spare is woken and compared.")
+@click.option("--warmup", type=SECONDS, help="Readings are discarded this long after waking.")
+@click.option("--tolerance", type=float, metavar="X", help="Healthy sensors differ by at most this ...")
+@click.option("--tolerance-pct", type=float, metavar="P", help="... plus this share of the reading.")
+@click.option("--range", metavar="LOW,HIGH", callback=_range, help="What the quantity can physically be.")
+@click.option("--period", type=SECONDS, help="The logger's period, where the file's start misleads.")
+@click.option(
+    "--config", type=FILE, metavar="CONFIG", help="Take the settings from an agent's configuration."
+)
+@click.option("--group", metavar="NAME", help="Which group of CONFIG; without one, the name in MQTT topics.")
+@click.option("--rules", type=FILE, metavar="FILE", help="A fuzzy rule file of your own.")
+@click.option("--out", type=FILE, metavar="OUT.csv", help="Write what was served at each row.")
+@plot_option
+@click.option("--mqtt", metavar="URL", help="Publish as the agent would, with the recording's times.")
+@click.option("--gateway", metavar="ID", help="The gateway's id in those topics. Else CONFIG's, or replay.")
+@json_option
+@click.option("--entity", metavar="COLUMN", help="Long format: the column that names the sensor.")
+@click.option("--value", metavar="COLUMN", help="Long format: the column of readings.")
+@click.option(
+    "--hold/--no-hold", default=None, help="Long format: a value stands until the sensor's next row."
+)
+@click.option("--skip-bad-rows", is_flag=True, help="Leave out rows with no time or too many cells.")
+@table_options
+def command(*, as_json: bool, out: Path | None, plot: Path | None, **inputs: Any) -> None:
+    """Show what the agent would have done with a recording.
+
+    FILE is a CSV or xlsx table as a logger saves it. Settings that are left out are estimated from its
+    start, and printed.
+
+    \b
+    Example:
+      sparewatch replay log.csv --sensors a,b --tolerance 0.5 --plot log.png
+    """
+    from agent.cli.output import print_json, printable, progress
+    from agent.cli.replaying import refuse_overwriting, run_replay
+    from agent.cli.reports.replay import print_replay
+    from agent.runtime.replay.job import Request, prepare
+
+    request = Request(**inputs)
+    with progress("Reading") as report:
+        job = prepare(request, report)
+    with closing(job.recording):
+        refuse_overwriting(job.inputs, {"--out": out, "--plot": plot})
+        summary = run_replay(job, out, plot)
+    for note in summary["notes"]:
+        click.echo(f"Note: {printable(note)}", err=True)
+    if as_json:
+        print_json(summary)
+    else:
+        print_replay(request.file.name, summary, job.plan.origins)

@@ -1,0 +1,52 @@
+"""Runs a replay into its outputs: the summary, a CSV file, a picture and a broker."""
+
+from collections.abc import Callable
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from agent.cli.output import csv_writer, progress
+from agent.runtime.replay.job import Job
+from agent.runtime.replay.playback import Step, play
+from agent.runtime.replay.summary import OUT_COLUMNS, Summary, out_row
+from agent.runtime.replay.trace import Trace
+from drivers.common.errors import InputError
+
+
+def refuse_overwriting(inputs: list[Path], outputs: dict[str, Path | None]) -> None:
+    taken = list(inputs)
+    for option, path in outputs.items():
+        if path is None:
+            continue
+        for other in taken:
+            if path.resolve() == other.resolve() or (
+                path.exists() and other.exists() and path.samefile(other)
+            ):
+                raise InputError(f"{option} {path}: would overwrite {other}: choose another name")
+        taken.append(path)
+
+
+def run_replay(job: Job, out: Path | None, plot: Path | None) -> dict[str, Any]:
+    recording, spec = job.recording, job.plan.spec
+    summary = Summary(recording, job.plan)
+    sinks: list[Callable[[Step], object]] = [summary.add]
+    with ExitStack() as stack:
+        if job.request.mqtt is not None:
+            from agent.runtime.replay.broadcast import broadcast
+
+            sinks.append(stack.enter_context(broadcast(job, job.request.mqtt)))
+        if out is not None:
+            write = stack.enter_context(csv_writer(out, OUT_COLUMNS))
+            sinks.append(lambda step: write(out_row(step, spec.sensors)))
+        if plot is not None:
+            trace = Trace(job.core, recording.first, recording.last)
+            sinks.append(trace.add)
+        report = stack.enter_context(progress("Replaying"))
+        for step in play(job.core, recording.samples(report), recording.first):
+            for sink in sinks:
+                sink(step)
+    if plot is not None:
+        from agent.plots.replay import plot_replay
+
+        plot_replay(plot, trace, spec, recording.table.path.name, recording.clock.dated)
+    return summary.document()

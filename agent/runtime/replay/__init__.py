@@ -1,0 +1,1 @@
+"""The agent's core, stepped through a recording."""

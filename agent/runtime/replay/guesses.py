@@ -1,0 +1,52 @@
+"""Settings for a recording whose user gave none, from its first readings. They err on the lenient side."""
+
+import math
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from agent.core.messages import Floats
+
+_MAX_PERCENT = 25.0
+
+
+class Guess(NamedTuple):
+    tolerance: float
+    tolerance_pct: float
+    low: float
+    high: float
+
+
+def guess_settings(start: Floats) -> Guess:
+    """`start` has a row for each sample and a column for each sensor."""
+    series = [column[~np.isnan(column)] for column in start.T]
+    readings = np.concatenate(series)
+    level = _quantile(np.abs(readings), 0.5)
+    steps = [np.abs(np.diff(column)) for column in series if len(column) > 1]
+    # The quietest sensor shows the noise: another may be faulty already.
+    noise = min((_quantile(step, 0.95) for step in steps), default=0.0)
+    resolution = max((float(step[step > 0].min()) for step in steps if step.any()), default=0.0)
+    gap = max((_quantile(np.abs(a - b), 0.75) for a, b in combinations(start.T, 2)), default=0.0)
+    swing = min((np.ptp(np.quantile(column, (0.05, 0.95))) for column in series if len(column)), default=0.0)
+    if resolution > 0.1 * level and not noise:
+        resolution = 0.0  # one jump in a flat record says nothing of the resolution
+    if len(readings) and (readings == readings.round()).all():
+        resolution = max(resolution, 1.0)
+    tolerance = max(3 * gap + 3 * noise, 4 * noise, 2 * resolution, swing / 4) or 0.02 * level or 1.0
+    # Where the scatter is a good part of a positive reading, as with dust or light, it grows with it.
+    proportional = len(readings) and readings.min() >= 0 and noise > 0.03 * level > 0
+    # The first minutes cannot tell what a quantity may reach: light goes from 0 to 100,000 lux by noon.
+    limit = 10.0 ** min(math.ceil(math.log10(max(level, 1.0))) + 6, 300)
+    return Guess(_rounded_up(tolerance), _MAX_PERCENT if proportional else 0.0, -limit, limit)
+
+
+def _quantile(values: Floats, share: float) -> float:
+    known = values[~np.isnan(values)]
+    return float(np.quantile(known, share)) if len(known) else 0.0
+
+
+def _rounded_up(value: float) -> float:
+    """To two digits, so that the printed setting repeats the run."""
+    unit = 10.0 ** (math.floor(math.log10(value)) - 1)
+    return float(f"{math.ceil(round(value / unit, 6)) * unit:.2g}")

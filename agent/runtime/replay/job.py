@@ -1,0 +1,96 @@
+"""From what the user asked for to a recording, its settings and a core to step."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from agent.core.core import Core
+from agent.core.specs import MAX_MEMBERS, GroupSpec
+from agent.inputs.rules import load_rules, make_engine
+from agent.inputs.tables import Table, TableOptions, open_table
+from agent.runtime.replay.channels import choose_channels, split_names
+from agent.runtime.replay.plan import Choices, Plan, configured_group, make_plan
+from agent.runtime.replay.recording import Progress, Recording
+from drivers.common.errors import InputError
+
+if TYPE_CHECKING:
+    from agent.runtime.config import Config
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request(Choices):
+    """The command's options, by their names."""
+
+    file: Path
+    table_options: TableOptions | None = None
+    sensors: str | None = None
+    peers: str | None = None
+    time: str | None = None
+    entity: str | None = None
+    value: str | None = None
+    hold: bool | None = None
+    skip_bad_rows: bool = False
+    config: Path | None = None
+    rules: Path | None = None
+    mqtt: str | None = None
+    gateway: str | None = None
+
+
+@dataclass(frozen=True)
+class Job:
+    request: Request
+    recording: Recording
+    plan: Plan
+    core: Core
+    config: "Config | None"
+    inputs: list[Path]  # every file that was read
+
+
+def prepare(request: Request, report: Progress = lambda share: None) -> Job:
+    config = configured = None
+    if request.config is not None:
+        from agent.runtime.config import load_config
+
+        config = load_config(request.config)
+        configured = configured_group(config, request.group)
+    rules = request.rules or (config.rules if config else None)
+    engine = make_engine(load_rules(rules), config.gateway.engine if config else "numpy")
+
+    table = open_table(request.file, request.table_options)
+    clock = table.clock(None if request.time is None else table.column(request.time))
+    sensors = _sensor_names(table, request, configured)
+    channels = choose_channels(
+        table, clock, sensors + _peer_names(table, request, configured), request.entity, request.value
+    )
+    recording = Recording(
+        table,
+        clock,
+        channels,
+        period=request.period,
+        hold=request.hold,
+        skip_bad_rows=request.skip_bad_rows,
+        report=report,
+    )
+    plan = make_plan(recording, len(sensors), request, configured)
+    inputs = [path for path in (request.file, request.config, rules) if path is not None]
+    return Job(request, recording, plan, Core([plan.spec], engine), config, inputs)
+
+
+def _sensor_names(table: Table, request: Request, configured: GroupSpec | None) -> list[str]:
+    if request.sensors is None and configured is not None:
+        return list(configured.sensors)
+    names = split_names(request.sensors or "", table)
+    if not 1 <= len(names) <= MAX_MEMBERS:
+        raise InputError(
+            f"{table.path}: name 1 to {MAX_MEMBERS} sensors, like --sensors a,b. {table.listing()}"
+        )
+    return names
+
+
+def _peer_names(table: Table, request: Request, configured: GroupSpec | None) -> list[str]:
+    if request.peers is not None or configured is None:
+        return split_names(request.peers or "", table)
+    recorded = [name for name in configured.peers if table.find(name) is not None]
+    if absent := [name for name in configured.peers if name not in recorded]:
+        table.note(f"has no column for the configured peers {', '.join(absent)}; --peers names theirs")
+    return recorded

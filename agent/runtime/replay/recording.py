@@ -1,0 +1,204 @@
+"""A table as a series of samples in time order, streamed with flat memory."""
+
+import marshal
+import math
+import sqlite3
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing
+from itertools import islice, pairwise
+from statistics import median_low
+from typing import NamedTuple
+
+from agent.inputs.tables import Clock, Row, Table
+from agent.inputs.tables.rows import quoted
+from agent.runtime.replay.channels import Channels
+from drivers.common.errors import InputError
+
+START_ROWS = 300  # what "the start of the file" means for the period and the estimates
+_MAX_FOOTER_ROWS = 20
+_ROWS_PER_REPORT = 2048
+_SKIP_ADVICE = "; --skip-bad-rows leaves such rows out"
+
+Progress = Callable[[float], None]
+
+
+class Sample(NamedTuple):
+    seconds: float
+    written: str  # the time as the file has it
+    values: list[float]  # one for each channel; NaN is a missed reading
+
+
+class _Entry(NamedTuple):
+    """One row: all channels' values, or in long format that of one `channel`."""
+
+    seconds: float
+    written: str
+    channel: int
+    values: list[float]
+
+
+class Recording:
+    """Reads the whole file once when made, so that a bad row stops a replay before it has had any effect."""
+
+    def __init__(
+        self,
+        table: Table,
+        clock: Clock,
+        channels: Channels,
+        *,
+        period: float | None = None,
+        hold: bool | None = None,
+        skip_bad_rows: bool = False,
+        report: Progress = lambda share: None,
+    ) -> None:
+        self.table, self.clock, self.channels = table, clock, channels
+        self._skip_bad_rows = skip_bad_rows
+        # Home Assistant writes a row only when a value changes.
+        self._hold = table.find("last_changed", "last_updated") in clock.columns if hold is None else hold
+        self._sorted: sqlite3.Connection | None = None
+        self.first, self.last = math.inf, -math.inf
+        self._count = 0
+        if not self._survey(report):
+            self._sort(report)
+        self.period = period or self._usual_step()
+
+    def samples(self, report: Progress = lambda share: None) -> Iterator[Sample]:
+        entries = self._in_order(report)
+        if self.channels.entity_column is None:
+            return (Sample(seconds, written, values) for seconds, written, _, values in entries)
+        return self._gathered(entries)
+
+    def close(self) -> None:
+        if self._sorted is not None:
+            self._sorted.close()
+
+    def _survey(self, report: Progress) -> bool:
+        """Checks every row, and tells whether they are in order."""
+        ordered, unread = True, set(range(len(self.channels.names)))
+        for seconds, _, channel, values in self._entries(report):
+            if seconds < self.last:
+                ordered = False
+            else:
+                self.last = seconds
+            self.first = min(self.first, seconds)
+            self._count += 1
+            if unread:
+                unread -= {channel + i for i, value in enumerate(values) if not math.isnan(value)}
+        if not self._count:
+            raise InputError(f"{self.table.path}: has no rows of data: export it again, or give --header-row")
+        if len(unread) == len(self.channels.names):
+            names = " or ".join(map(quoted, self.channels.origins))
+            raise InputError(f"{self.table.path}: has no number for {names}. {self.table.listing()}")
+        for index in sorted(unread):
+            self.table.note(f"has no number at all for {quoted(self.channels.origins[index])}")
+        return ordered
+
+    def _entries(self, report: Progress) -> Iterator[_Entry]:
+        table, clock, channels = self.table, self.clock, self.channels
+        channel: int | None = 0
+        timeless: list[Row] = []  # a footer, unless more data follows
+        bad: list[InputError] = []
+        skipped = 0
+
+        def damaged(error: InputError) -> None:
+            nonlocal skipped
+            if not self._skip_bad_rows:
+                raise InputError(f"{error}{_SKIP_ADVICE}")
+            skipped += 1
+            bad[:] = bad or [error]
+
+        started = False
+        for count, row in enumerate(table.rows(damaged=damaged)):
+            if not count % _ROWS_PER_REPORT:
+                report(table.share_read())
+            if channels.entity_column is not None:
+                channel = channels.entities.get(row.cells[channels.entity_column])
+            if channel is None:
+                continue
+            seconds = clock.read(row)
+            if seconds is None:
+                timeless.append(row)
+            if timeless and (seconds is not None or len(timeless) > _MAX_FOOTER_ROWS or not started):
+                for untimed in timeless:
+                    damaged(clock.error(untimed))
+                timeless.clear()
+            if seconds is not None:
+                started = True
+                yield _Entry(
+                    seconds, clock.written(row), channel, [table.reading(row, c) for c in channels.columns]
+                )
+        if timeless:
+            table.note(f"from line {timeless[0].line} on, the rows have no time and were left out")
+        if bad:
+            first = str(bad[0]).removeprefix(f"{table.path}: ")
+            table.note(f"bad rows left out: {skipped:,}. The first is {first}")
+
+    def _sort(self, report: Progress) -> None:
+        if self.channels.entity_column is None:
+            advice = ""
+            if self.clock.dated and self.clock.zone is None:
+                advice = "; if the logger kept local time through a clock change, give --timezone"
+            self.table.note(f"the rows are out of order and were sorted by time{advice}")
+        rows = ((entry.seconds, marshal.dumps(tuple(entry))) for entry in self._entries(report))
+        self._sorted = sqlite3.connect("")  # a temporary file, removed on closing
+        try:
+            with self._sorted as store:
+                store.execute("CREATE TABLE entry (seconds REAL, packed BLOB)")
+                store.executemany("INSERT INTO entry VALUES (?, ?)", rows)
+                store.execute("CREATE INDEX by_time ON entry (seconds)")
+        except sqlite3.Error as error:
+            self.close()
+            raise InputError(
+                f"{self.table.path}: cannot be sorted: {error}: point TMPDIR at more room"
+            ) from None
+
+    def _in_order(self, report: Progress) -> Iterator[_Entry]:
+        if self._sorted is None:
+            # A logger may still be appending: stop where the survey did.
+            yield from islice(self._entries(report), self._count)
+            return
+        with closing(self._sorted.execute("SELECT packed FROM entry ORDER BY seconds, rowid")) as rows:
+            for count, (packed,) in enumerate(rows):
+                if not count % _ROWS_PER_REPORT:
+                    report(count / self._count)
+                yield _Entry(*marshal.loads(packed))
+
+    def _usual_step(self) -> float:
+        """The median step at the start, which neither gaps nor stray rows move."""
+        times: dict[int, list[float]] = {}
+        kept = 0
+        for entry in self._in_order(lambda share: None):
+            series = times.setdefault(entry.channel, [])
+            if not series or entry.seconds > series[-1]:
+                series.append(entry.seconds)
+                kept += 1
+            if kept >= START_ROWS * len(times):
+                break
+        steps = [later - earlier for series in times.values() for earlier, later in pairwise(series)]
+        if not steps and self._count > len(times):
+            raise InputError(
+                f"{self.table.path}: every row has the same time: name the right column with --time, "
+                f"or give --period. {self.table.listing()}"
+            )
+        if not steps:
+            return 1.0  # one sample has no period, and needs none
+        step = median_low(steps)
+        return float(f"{step:.3g}") if step < 1 else round(step, 3)
+
+    def _gathered(self, entries: Iterable[_Entry]) -> Iterator[Sample]:
+        """Long format: the sensors' readings within one period make one sample, at the time of the last."""
+        nothing = [math.nan] * len(self.channels.names)
+        values, heard = nothing.copy(), set[int]()
+        opened = seconds = 0.0
+        written = ""
+        for entry in entries:
+            apart = entry.seconds - opened >= 0.75 * self.period
+            if heard and (entry.channel in heard or apart):
+                yield Sample(seconds, written, values)
+                values = (values if self._hold else nothing).copy()
+                heard.clear()
+            if not heard:
+                opened = entry.seconds
+            heard.add(entry.channel)
+            seconds, written, values[entry.channel] = entry.seconds, entry.written, entry.values[0]
+        yield Sample(seconds, written, values)

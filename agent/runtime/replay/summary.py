@@ -1,0 +1,99 @@
+"""What a replay found: its events, and how the rows were shared out."""
+
+from collections import Counter
+from datetime import UTC, datetime, timedelta
+from functools import lru_cache
+from typing import Any
+
+from agent.core.messages import QUALITIES
+from agent.runtime.replay.plan import Plan
+from agent.runtime.replay.playback import Step
+from agent.runtime.replay.recording import Recording, Sample
+
+OUT_COLUMNS = ("time", "value", "quality", "active", "awake", "failed")
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+
+
+def out_row(step: Step, names: tuple[str, ...]) -> tuple[object, ...]:
+    return (
+        step.sample.written,
+        step.value if step.value == step.value else None,
+        QUALITIES[step.quality],
+        names[step.active] if step.active >= 0 else "",
+        _joined(names, step.awake),
+        _joined(names, step.failed),
+    )
+
+
+@lru_cache(maxsize=512)
+def _joined(names: tuple[str, ...], chosen: tuple[bool, ...]) -> str:
+    return "+".join(name for name, on in zip(names, chosen, strict=True) if on)
+
+
+class Summary:
+    def __init__(self, recording: Recording, plan: Plan) -> None:
+        self._recording, self._plan = recording, plan
+        self._states: Counter[tuple[int, int, tuple[bool, ...], tuple[bool, ...]]] = Counter()
+        self._events: list[dict[str, object]] = []
+        self._rows = 0
+        self._first = self._last = Sample(0.0, "", [])
+
+    def add(self, step: Step) -> None:
+        if not self._rows:
+            self._first = step.sample
+        self._last = step.sample
+        self._rows += 1
+        self._states[step.quality, step.active, step.awake, step.failed] += 1
+        for event in step.effects.events:
+            self._events.append(
+                {
+                    "ts": self._time(step.sample),
+                    "row": self._rows,
+                    "group": event.group,
+                    "sensor": event.sensor,
+                    "type": event.type,
+                    "message": event.message,
+                }
+            )
+
+    def document(self) -> dict[str, Any]:
+        spec, states = self._plan.spec, self._states.items()
+        sensors = {
+            name: {
+                "column": self._recording.channels.origins[index],
+                "active": sum(rows for (_, active, _, _), rows in states if active == index) / self._rows,
+                "awake": sum(rows for (_, _, awake, _), rows in states if awake[index]) / self._rows,
+                "failed": sum(rows for (_, _, _, failed), rows in states if failed[index]) / self._rows,
+            }
+            for index, name in enumerate(spec.sensors)
+        }
+        return {
+            "rows": self._rows,
+            "first": self._time(self._first),
+            "last": self._time(self._last),
+            "settings": {
+                "period_s": spec.period,
+                "standby": spec.standby,
+                "proof_test_s": spec.proof_interval,
+                "warmup_s": spec.warmup,
+                "tolerance": spec.tolerance,
+                "tolerance_pct": spec.tolerance_pct,
+                "range": [spec.low, spec.high],
+            },
+            "estimated": [name for name, origin in self._plan.origins.items() if origin == "estimated"],
+            "quality": {
+                name: sum(rows for state, rows in states if state[0] == index) / self._rows
+                for index, name in enumerate(QUALITIES)
+            },
+            "spare_awake": sum(rows for (_, _, awake, _), rows in states if sum(awake) > 1) / self._rows,
+            "sensors": sensors,
+            "peers": spec.peers,
+            "events": self._events,
+            "notes": self._recording.table.notes,
+        }
+
+    def _time(self, sample: Sample) -> str:
+        if not self._recording.clock.dated:
+            return sample.written
+        moment = _EPOCH + timedelta(milliseconds=round(sample.seconds * 1000))
+        return moment.isoformat(timespec="milliseconds" if moment.microsecond else "seconds")[:-6] + "Z"
