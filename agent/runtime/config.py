@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import msgspec
+
 from agent.core.specs import GroupSpec
 from agent.publish.settings import CommandSettings, MqttSettings
 from agent.publish.topics import GATEWAY_TOPICS, check_topic_name
@@ -19,7 +21,7 @@ from drivers.common.settings import Settings, convert
 MAX_GROUPS = 50_000
 
 
-class Address(Settings, kw_only=True):
+class Address(Settings, frozen=True, kw_only=True):
     """The tables that say how to reach an agent."""
 
     gateway: GatewaySettings
@@ -27,7 +29,7 @@ class Address(Settings, kw_only=True):
     commands: CommandSettings = CommandSettings()
 
 
-class _OwnTables(Address, kw_only=True):
+class _OwnTables(Address, frozen=True, kw_only=True):
     outbox: OutboxSettings = OutboxSettings()
     group: tuple[GroupSettings, ...] = ()
 
@@ -160,8 +162,8 @@ def _members(path: Path, group: GroupSettings) -> list[SensorSettings]:
 
 def _feature_settings(path: Path, name: str, table: object) -> Any:
     # Wrapped, so that messages name the table as they do the agent's own.
-    kind: Any = features.load(name).SETTINGS
-    return convert({name: table}, dict[str, kind], str(path))[name]
+    wrapper = msgspec.defstruct("Wrapper", [(name, features.load(name).SETTINGS)])
+    return getattr(convert({name: table}, wrapper, str(path)), name)
 
 
 def _claim(config: Config, table: str, names: Iterable[str]) -> None:

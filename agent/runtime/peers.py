@@ -96,7 +96,7 @@ class Neighbours:
         self._times[self._index[name]] = now
 
 
-class ClusterOptions(Settings, kw_only=True):
+class ClusterOptions(Settings, frozen=True, kw_only=True):
     driver: str
     members: Annotated[tuple[str, ...], msgspec.Meta(min_length=1, max_length=1000)]
 

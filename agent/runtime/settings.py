@@ -30,7 +30,7 @@ def _check_spans(table: Settings, *keys: str, endless: bool = False) -> None:
             raise InputError(f'{key} cannot be "never": give a duration such as "10m"')
 
 
-class GatewaySettings(Settings, kw_only=True):
+class GatewaySettings(Settings, frozen=True, kw_only=True):
     id: str
     state_dir: str = "state"
     rules: str | None = None
@@ -46,7 +46,7 @@ class GatewaySettings(Settings, kw_only=True):
                 raise InputError(f"{key} is not a path: give one, or remove the key")
 
 
-class SensorSettings(Settings, kw_only=True, forbid_unknown_fields=False):
+class SensorSettings(Settings, frozen=True, kw_only=True, forbid_unknown_fields=False):
     """What every sensor has. Its other keys are its driver's."""
 
     name: str
@@ -59,7 +59,7 @@ class SensorSettings(Settings, kw_only=True, forbid_unknown_fields=False):
         check_name(self.name)
 
 
-class GroupSettings(Settings, kw_only=True):
+class GroupSettings(Settings, frozen=True, kw_only=True):
     name: str
     period: Seconds
     range: tuple[float, float]

@@ -35,7 +35,7 @@ def write_config(folder, url, pairs, period="1s", keys="", power=""):
     path = Path(tempfile.mkdtemp(dir=folder)) / "bench.toml"
     groups = (
         f'[[group]]\nname = "g{n}"\nperiod = "{period}"\nrange = [-40, 125]\ntolerance = 0.5\n{keys}\n'
-        f'sensor = [{{name = "a", driver = "sim"}}, {{name = "b", driver = "sim"{power.replace("N", str(n))}}}]\n'
+        f'sensor = [{{name = "a", driver = "sim"}}, {{name = "b", driver = "sim"{power.format(n)}}}]\n'
         for n in range(pairs)
     )
     path.write_text(f'[gateway]\nid = "bench"\n[mqtt]\nurl = "{url}"\n' + "".join(groups))
@@ -156,7 +156,7 @@ def wake_latencies(path, seconds):
 
 
 def wake(folder):
-    keys, power = 'proof_test = "1h"', ', power = {driver = "file", path = "relay-N"}'
+    keys, power = 'proof_test = "1h"', ', power = {{driver = "file", path = "relay-{}"}}'
     with Broker() as broker:
         for state, url in (("up", broker.url), ("down", f"mqtt://127.0.0.1:{free_port()}")):
             times = wake_latencies(write_config(folder, url, 1000, keys=keys, power=power), 10)

@@ -13,7 +13,7 @@ def reload_with(bench, text):
 
 
 def test_after_a_restart_a_failed_sensor_stays_failed_and_no_relay_clicks(bench):
-    bench.run(group(), 3000, {10.5: bench.does("tank.a", dead)})
+    bench.run(group(), 300, {10.5: bench.does("tank.a", dead)})
     bench.moves.clear()
     bench.run(None, 3)
     first = bench.said("tank/state")[0]
@@ -31,11 +31,11 @@ def test_a_restart_does_not_wake_a_sleeping_spare(bench):
 
 def test_a_reload_keeps_the_state_seq_and_drivers_of_unchanged_groups(bench):
     tank = group(keys='warmup = "3s"')
-    timeline = {10.5: bench.does("tank.a", dead), 3000.5: reload_with(bench, tank + group("vat"))}
-    timeline[3000.4] = lambda: (bench.moves.clear(), bench.closed.clear())
-    timeline[3004] = lambda: closed.extend(bench.closed)
+    timeline = {10.5: bench.does("tank.a", dead), 300.5: reload_with(bench, tank + group("vat"))}
+    timeline[300.4] = lambda: (bench.moves.clear(), bench.closed.clear())
+    timeline[304] = lambda: closed.extend(bench.closed)
     closed = []
-    bench.run(tank + group("pipe"), 3005, timeline)
+    bench.run(tank + group("pipe"), 305, timeline)
     values = bench.said("tank/value")
     assert [value["seq"] for value in values] == list(range(len(values)))
     assert {(v["boot"], v["source"], v["quality"]) for v in values[-10:]} == {
