@@ -16,6 +16,18 @@ def rebuilt(currents: Floats, line: int) -> Floats:
     return mended
 
 
+def completed(samples: Floats) -> tuple[Floats, int | None]:
+    """Rows ia, ib, ic and vdc with a current of NaN computed from the other two, and which that was."""
+    absent = np.flatnonzero(np.isnan(samples[:3, :1]).any(axis=1))
+    line = int(absent[0]) if absent.size else None
+    if line is not None:
+        samples = samples.copy()
+        samples[line] = -samples[(line + 1) % 3] - samples[(line + 2) % 3]
+    if not np.isfinite(samples).all():
+        raise ValueError("the waveforms need vdc and two currents or more, all in finite numbers")
+    return samples, line
+
+
 def disagree(currents: Floats, noise: float) -> bool:
     excess = currents.sum(axis=0).var() - 3 * noise**2
     return bool(excess > max(_MISMATCH**2 * currents.var(axis=1).max(), 3 * noise**2))

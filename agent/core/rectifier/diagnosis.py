@@ -32,7 +32,6 @@ class Wiring:
     """How a bridge is measured."""
 
     current_sensor: CurrentSensor = "dc"
-    unmeasured: int | None = None  # the line that has no sensor; its row of samples is ignored
     phase_order: Literal["abc", "acb"] | None = None
     idle_current: float = 0.0  # rms line amperes below which the bridge is idle
 
@@ -48,19 +47,19 @@ class _Record:
 
 
 def diagnose(samples: Floats, rate: float, wiring: Wiring) -> Diagnosis:
-    """`samples` has the rows ia, ib, ic and vdc, and up to some tens of cycles. Raises UnfitCapture."""
-    if wiring.unmeasured is not None:
-        samples = samples.copy()
-        samples[wiring.unmeasured] = 0
-        samples[:3] = current_sensors.rebuilt(samples[:3], wiring.unmeasured)
+    """`samples` has the rows ia, ib, ic and vdc, of half a second at most. Raises UnfitCapture.
+
+    A current that is not measured is a row of NaN.
+    """
+    samples, unmeasured = current_sensors.completed(samples)
     period = supply_period(samples[:3], rate, wiring.idle_current)
     if period is None:
         return Diagnosis(idle=True, vdc=float(samples[3].mean()))
     factor = max(int(period / POINTS), 1)
     reduced = signals.averaged(samples, factor)
     rows = signals.smoothed(signals.in_step(reduced, period / factor))
-    record = _Record(rows[:3], rows[3], signals.noise_level(reduced[:3], period / factor), wiring.unmeasured)
-    if clipped := _clipped(samples, wiring.unmeasured):
+    record = _Record(rows[:3], rows[3], signals.noise_level(reduced[:3], period / factor), unmeasured)
+    if clipped := _clipped(samples, unmeasured):
         suspected = tuple(f for f in _diagnose_record(record, wiring).faults if f.mode == "short")
         hint = f"; what is left of it suggests that {suspected[0]}" if suspected else ""
         raise UnfitCapture("clipped", f"{clipped}: measure it on a wider range{hint}", suspected)
@@ -142,7 +141,9 @@ def _diagnose_record(record: _Record, wiring: Wiring) -> Diagnosis:
     if record.derived is not None and faults and faults[0].mode == "phase-loss":
         # With two sensors there is no sum to check, and a dead one looks like a lost phase.
         spread = float(vdc.std(axis=0).mean() / np.sqrt(vdc.size))
-        if faults[0].where != CURRENTS[record.derived][1] and current_sensors.six_pulse(vdc.mean(0), 8 * spread):
+        if faults[0].where != CURRENTS[record.derived][1] and current_sensors.six_pulse(
+            vdc.mean(0), 8 * spread
+        ):
             bad_sensor, faults = f"i{faults[0].where}", ()
             more = (f"{bad_sensor} reads nothing, yet the DC voltage has all six pulses: check its sensor",)
     rms = np.sqrt((cycles**2).mean(axis=(1, 2)))

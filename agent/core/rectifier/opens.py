@@ -12,7 +12,7 @@ import numpy as np
 
 from agent.core.messages import Floats
 from agent.core.rectifier.signals import POINTS
-from agent.core.rectifier.terms import BridgeFault, opened
+from agent.core.rectifier.terms import BridgeFault, describe, opened
 
 # (in, out), in the order in which they conduct when the phase order is abc. Three places on is the mirror.
 _PATHS = np.array([(0, 1), (0, 2), (1, 2), (1, 0), (2, 0), (2, 1)])
@@ -54,7 +54,7 @@ def find_opens(cycle: Floats, noise: float, *, derived: int | None, order: str |
     if faults and faults[0].mode == "phase-loss" and _pulse_degrees(cycle) < _LIGHT_LOAD:
         return Opens((), (_too_light(faults[0].where),))
     if rivals and order is None:
-        other = " and ".join(map(str, opened(_EXPLANATIONS[rivals[0]])))
+        other = describe(opened(_EXPLANATIONS[rivals[0]]))
         return Opens(faults, (f"the currents would look the same if {other}: give the phase order",))
     return Opens(faults)
 

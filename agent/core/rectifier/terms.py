@@ -58,3 +58,7 @@ def opened(arms: set[int]) -> tuple[BridgeFault, ...]:
     """Open arms as faults: both arms of one phase are that phase's loss."""
     lost = [BridgeFault("phase-loss", PHASES[arm // 2]) for arm in arms if arm % 2 and arm ^ 1 in arms]
     return tuple(sorted([*lost, *(BridgeFault("open", ARMS[arm]) for arm in arms if arm ^ 1 not in arms)]))
+
+
+def describe(faults: tuple[BridgeFault, ...]) -> str:
+    return " and ".join(map(str, faults))

@@ -61,7 +61,9 @@ def _searched(currents: Floats, vdc: Floats) -> Floats:
     """The three zeros, of all that add up, that leave one line at rest for most of the time."""
     common = currents.mean()
     # An odd stride meets every part of the cycle.
-    stride = next(s for s in range(currents.shape[1] // _SEARCH_SAMPLES | 1, 10**6, 2) if np.gcd(s, POINTS) == 1)
+    stride = next(
+        s for s in range(currents.shape[1] // _SEARCH_SAMPLES | 1, 10**6, 2) if np.gcd(s, POINTS) == 1
+    )
     lines, volts = currents[:, ::stride] - common, vdc[::stride]
     step = np.ptp(lines, axis=1).max() / _GRID
     width = 1.3 * step

@@ -1,0 +1,100 @@
+"""A capture's diagnosis, as a document and as tables."""
+
+from typing import Any
+
+import click
+import msgspec
+import numpy as np
+
+from agent.analytics.bridge import outlook
+from agent.cli.output import print_table
+from agent.core.rectifier.design import Design, reverse_voltage, working_diodes
+from agent.core.rectifier.terms import ARMS, BridgeFault, Diagnosis, describe
+from agent.core.rectifier.windows import Change
+from agent.inputs.captures import Capture
+
+_MOST_CHANGES = 20
+_MEASURED = (
+    ("Frequency", "frequency_hz", "Hz"),
+    ("DC voltage", "vdc", "V"),
+    ("DC current", "idc", "A"),
+    ("Ripple, rms", "ripple_pct", "%"),
+    ("Current unbalance", "unbalance_pct", "%"),
+)
+
+
+def summary(found: Diagnosis) -> str:
+    if found.faults:
+        return describe(found.faults)
+    if found.idle:
+        return "the bridge is idle, which shows nothing of its diodes"
+    if found.bad_sensor == "unknown":
+        return "a current sensor is wrong"
+    return f"the sensor of {found.bad_sensor} is wrong; no diode fault" if found.bad_sensor else "no fault"
+
+
+def document(
+    capture: Capture, found: Diagnosis, changes: list[Change], design: Design, horizon_h: float
+) -> dict[str, Any]:
+    stress = reverse_voltage(found.vdc, found.ripple_pct)
+    rate = float(design.diode.failure_rate(design.temperature, stress))
+    working = working_diodes(found.faults, design.diodes_per_arm)
+    figures = outlook(np.full(working.shape, rate), working, horizon_h, fused=design.fused)
+    notes = [*found.notes, *design.warnings()]
+    if design.diode.rated_voltage and stress > design.diode.rated_voltage:
+        notes.append(f"the diodes block about {stress:.0f} V, which is above their rating")
+    return {
+        "summary": summary(found),
+        **msgspec.structs.asdict(found),
+        "notes": notes,
+        "sample_rate_hz": capture.rate,
+        "duration_s": capture.samples.shape[1] / capture.rate,
+        "changes": [{"time_s": c.time, "faults": c.faults, "idle": c.idle} for c in changes],
+        "reliability": {
+            "horizon_h": horizon_h,
+            "junction_c": design.temperature,
+            "diode_failure_rate_per_h": rate,
+            **figures._asdict(),
+        },
+    }
+
+
+def show(report: dict[str, Any]) -> None:
+    headline = report["summary"]
+    click.secho(headline[0].upper() + headline[1:] + ".\n", bold=True)
+    rows = [(label, f"{report[key]:.4g} {unit}") for label, key, unit in _MEASURED if report[key] is not None]
+    rows += [("Phase order", report["phase_order"])] if report["phase_order"] else []
+    rows.append(
+        ("Capture", f"{report['duration_s']:.3g} s at {report['sample_rate_hz']:.6g} samples a second")
+    )
+    print_table(("", ""), rows)
+    if currents := report["arm_currents"]:
+        arms = [(arm, round(currents[arm], 2), _verdict(arm, report["faults"])) for arm in ARMS]
+        print_table(("Arm", "Mean current, A", "Verdict"), arms)
+    if len(changes := report["changes"]) > 1:
+        states = [
+            (round(c["time_s"], 2), "idle" if c["idle"] else describe(c["faults"]) or "no fault")
+            for c in changes[-_MOST_CHANGES:]
+        ]
+        print_table(("From about, s", "State"), states, f"The last {len(states)} of {len(changes)} states")
+    _show_reliability(report["reliability"], bool(report["faults"]))
+    for note in report["notes"]:
+        click.echo(f"Note: {note}.")
+
+
+def _verdict(arm: str, faults: tuple[BridgeFault, ...]) -> str:
+    return next((fault.mode for fault in faults if arm in fault.arms), "")
+
+
+def _show_reliability(figures: dict[str, float], faulty: bool) -> None:
+    rows: list[tuple[str, float]] = [
+        ("A diode's failure rate, per hour", figures["diode_failure_rate_per_h"])
+    ]
+    if faulty:
+        rows.append(("Chance that the other arms last", figures["remaining_reliability"]))
+    else:
+        rows += [("Reliability", figures["reliability"]), ("Unreliability", figures["unreliability"])]
+        rows.append(("Mean time to failure, h", figures["mttf_h"]))
+    print_table(
+        ("", ""), rows, f"Over {figures['horizon_h']:g} h, with junctions at {figures['junction_c']:g} °C"
+    )

@@ -1,0 +1,95 @@
+"""Long or endless waveforms, diagnosed a quarter of a second at a time."""
+
+from typing import NamedTuple
+
+import numpy as np
+from msgspec.structs import replace
+
+from agent.core.messages import Floats
+from agent.core.rectifier.diagnosis import Wiring, diagnose
+from agent.core.rectifier.terms import BridgeFault, Diagnosis, UnfitCapture
+
+# Windows overlap by two cycles at the lowest frequency, because a pulse is judged against its neighbours.
+WINDOW, HOP = 0.25, 0.2  # seconds
+
+Finding = Diagnosis | UnfitCapture
+
+
+class Stream:
+    """Gathers blocks of samples into windows. Its memory is one window and one block."""
+
+    def __init__(self, wiring: Wiring) -> None:
+        self.wiring = wiring
+        self._held: Floats = np.zeros((4, 0))
+        self._rate = 0.0
+
+    def feed(self, samples: Floats, rate: float, *, follows: bool = True) -> list[Finding]:
+        """A current that is not measured is a row of NaN. No window spans lost samples."""
+        if not follows or rate != self._rate:
+            self._held, self._rate = self._held[:, :0], rate
+        held = np.concatenate([self._held, samples], axis=1)
+        findings = []
+        size, hop = max(round(WINDOW * rate), 1), max(round(HOP * rate), 1)
+        while held.shape[1] >= size:
+            findings.append(_finding(held[:, :size], rate, self.wiring))
+            held = held[:, hop:]
+        self._held = held
+        return findings
+
+
+def _finding(samples: Floats, rate: float, wiring: Wiring) -> Finding:
+    try:
+        return diagnose(samples, rate, wiring)
+    except UnfitCapture as unfit:
+        return unfit
+
+
+class Change(NamedTuple):
+    time: float  # seconds from the start, to within a window
+    faults: tuple[BridgeFault, ...]
+    idle: bool
+
+
+def survey(samples: Floats, rate: float, wiring: Wiring) -> tuple[Diagnosis, list[Change]]:
+    """A capture of any length: how the bridge stood at its last load, and when that changed."""
+    count, size = samples.shape[1], round(WINDOW * rate)
+    if count < 2 * size or not size:
+        found = diagnose(samples, rate, wiring)
+        return found, [Change(0.0, found.faults, found.idle)]
+    starts = (
+        np.linspace(0, count - size, int(np.ceil((count - size) / (HOP * rate))) + 1).astype(int).tolist()
+    )
+    findings = {start / rate: _finding(samples[:, start : start + size], rate, wiring) for start in starts}
+    fit = {time: found for time, found in findings.items() if isinstance(found, Diagnosis)}
+    loaded = [found for found in fit.values() if not found.idle]
+    unfit = [found for found in findings.values() if isinstance(found, UnfitCapture)]
+    for problem in unfit:
+        if problem.problem == "clipped" or not loaded:
+            raise problem
+    changes: list[Change] = []
+    for time, found in fit.items():
+        if not changes or changes[-1][1:] != (found.faults, found.idle):
+            changes.append(Change(time, found.faults, found.idle))
+    summary = _with_history(loaded) if loaded else next(iter(fit.values()))
+    if unfit:
+        note = f"{len(unfit)} of {len(findings)} stretches were left out, as in one {unfit[0]}"
+        summary = replace(summary, notes=(*summary.notes, note))
+    return summary, changes
+
+
+def _with_history(loaded: list[Diagnosis]) -> Diagnosis:
+    """The last diagnosis, plus the faults that came and went before it."""
+    last = loaded[-1]
+    faulty = {arm for fault in last.faults for arm in fault.arms}
+    passed = {f for found in loaded for f in found.faults if faulty.isdisjoint(f.arms)}
+    earlier = {f if f.mode == "phase-loss" else BridgeFault("intermittent", f.where) for f in passed}
+    notes = [
+        f"phase {f.where} came back: look for a loose connection" for f in earlier if f.mode == "phase-loss"
+    ]
+    doubted = next((found for found in reversed(loaded) if found.bad_sensor), last)
+    return replace(
+        last,
+        faults=tuple(sorted({*last.faults, *earlier})),
+        bad_sensor=doubted.bad_sensor,
+        notes=tuple(dict.fromkeys([*last.notes, *doubted.notes, *sorted(notes)])),
+    )

@@ -1,0 +1,1 @@
+"""Sources of a bridge's line currents and DC voltage, found by the entry point group sparewatch.waveforms."""

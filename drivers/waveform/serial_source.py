@@ -1,0 +1,86 @@
+"""A device that streams checksummed blocks of samples over a serial port."""
+
+import time
+from collections import deque
+
+import numpy as np
+
+from drivers.common.errors import DriverError
+from drivers.common.settings import Settings
+from drivers.protocols import Context
+from drivers.serial.port import CHUNK, Baud, shared_port
+from drivers.waveform.blocks import COUNTER_WRAP, Decoder, Packet
+from drivers.waveform.protocol import Block
+
+_PATIENCE = 1.0  # seconds; the longest block lasts 0.8 s at the slowest useful rate
+# Waking for each USB packet would cost more than the diagnosis. The kernel holds 4 kB, which is 45 ms.
+_GATHER = 0.03
+
+
+class SerialWaveform:
+    class Options(Settings, kw_only=True):
+        port: str
+        baud: Baud = 921_600
+
+    def __init__(self, options: Options, context: Context) -> None:
+        self._port = shared_port(options, context)
+        self._period = context.period
+        self._gather = _GATHER * min(921_600 / options.baud, 1)
+        self.bus = self._port.name
+        self._forget()
+
+    def _forget(self) -> None:
+        self._decoder = Decoder()
+        self._waiting: deque[Packet] = deque()
+        self._last: Packet | None = None
+
+    def read(self) -> Block:
+        self._port.hold(self)
+        try:
+            self._wait()
+        except DriverError:
+            self._forget()
+            raise
+        run = [self._waiting.popleft()]
+        follows, count = _follows(self._last, run[0]), run[0].samples.shape[1]
+        while self._waiting and count < self._period * run[0].rate and _follows(run[-1], self._waiting[0]):
+            run.append(self._waiting.popleft())
+            count += run[-1].samples.shape[1]
+        self._last = run[-1]
+        return Block(np.concatenate([packet.samples for packet in run], axis=1), run[0].rate, follows)
+
+    def _wait(self) -> None:
+        deadline = time.monotonic() + self._period + _PATIENCE
+        heard, damaged = 0, self._decoder.damaged
+        seconds = sum(map(_seconds, self._waiting))
+        while seconds < 0.999 * self._period and (left := deadline - time.monotonic()) > 0:
+            received = self._port.receive(left)
+            heard += len(received)
+            packets = self._decoder.feed(received)
+            self._waiting += packets
+            seconds += sum(map(_seconds, packets))
+            if len(received) < 0.9 * CHUNK and seconds < 0.999 * self._period:
+                time.sleep(self._gather)
+        if self._waiting:
+            return
+        if self._decoder.damaged > damaged:
+            raise DriverError(f"every block from {self.bus} has a bad checksum or header: check the cable")
+        if heard:
+            raise DriverError(f"{self.bus} sends bytes, but no blocks: check the baud rate and the format")
+        raise DriverError(f"{self.bus} sends nothing")
+
+    def close(self) -> None:
+        self._port.release(self)
+        self._forget()
+
+
+def _seconds(packet: Packet) -> float:
+    return float(packet.samples.shape[1] / packet.rate)
+
+
+def _follows(earlier: Packet | None, packet: Packet) -> bool:
+    return (
+        earlier is not None
+        and packet.counter == (earlier.counter + earlier.samples.shape[1]) % COUNTER_WRAP
+        and packet.rate == earlier.rate
+    )
