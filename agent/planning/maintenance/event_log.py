@@ -1,0 +1,100 @@
+"""Reading an event history, such as `sparewatch history` exports, to time an action's effect."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from agent.inputs.tables import Table, TableOptions, open_table
+from agent.planning.maintenance.delay import Aligned, Delay, History, align, estimate_delay
+from agent.planning.maintenance.settings import HistorySettings
+from drivers.common.errors import InputError, suggest
+
+MAX_EVENTS = 1_000_000
+_SAME_ACTION_H = 5 / 3600  # one command can leave several events
+_DECLINED = re.compile(r"\bwas (not done|refused)\b")
+
+
+class _Event(NamedTuple):
+    hour: float
+    group: str
+    type: str
+    named_in_message: bool
+
+
+def read_delay(
+    path: Path, settings: HistorySettings, notes: list[str], options: TableOptions | None = None
+) -> tuple[Aligned, Delay]:
+    """The events around the actions, and the delay that they show. The reader's remarks go to `notes`."""
+    table = open_table(path, options, expect=("ts", "time", "group", "sensor", "type", "event", "message"))
+    written = [settings.action] if isinstance(settings.action, str) else settings.action
+    words, counted = ([word.strip().lower() for word in names] for names in (written, settings.events))
+    events = _read_events(table, words)
+    notes += table.notes
+    try:
+        aligned = align(_histories(events, words, counted, settings.group), settings.window)
+        return aligned, estimate_delay(aligned)
+    except ValueError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _read_events(table: Table, words: Sequence[str]) -> list[_Event]:
+    kind, group, message = table.find("type", "event"), table.find("group"), table.find("message")
+    if kind is None:
+        raise InputError(f'{table.path}: an event history needs a "type" column: add it. {table.listing()}')
+    clock = table.clock(table.find("ts"))
+    naming = re.compile("|".join(rf"\b{re.escape(word)}\b" for word in words if word) or "$^", re.IGNORECASE)
+    events: list[_Event] = []
+    for row in table.rows():
+        if len(events) == MAX_EVENTS:
+            raise table.error(row, None, f"is past the limit of {MAX_EVENTS:,} events: export a shorter time")
+        text = "" if message is None else row.cells[message]
+        events.append(
+            _Event(
+                clock.seconds(row) / 3600,
+                "" if group is None else table.text(row, group),
+                table.text(row, kind).lower(),
+                bool(naming.search(text)) and not _DECLINED.search(text),
+            )
+        )
+    return events
+
+
+def _markers(events: Sequence[_Event], words: Sequence[str], counted: Sequence[str]) -> list[_Event]:
+    """The surest signs that there are: a work order, say, may name an action long before it is taken."""
+    mentions = [event for event in events if event.named_in_message and event.type not in counted]
+    commands = [event for event in mentions if event.type == "command"]
+    return [event for event in events if event.type in words] or commands or mentions
+
+
+def _histories(
+    events: Sequence[_Event], words: Sequence[str], counted: Sequence[str], group: str | None
+) -> list[History]:
+    """One history for each group acted on. An action that names no group is timed on all the events."""
+    groups = sorted({event.group for event in events} - {""})
+    if group is not None and group not in groups:
+        raise ValueError(f'has no group "{group}"; {suggest(group, groups)}')
+    chosen = [event for event in events if group is None or event.group in (group, "")]
+    trouble: dict[str, list[float]] = defaultdict(list)
+    actions: dict[str, list[float]] = defaultdict(list)
+    for event in _markers(chosen, words, counted):
+        actions[group or event.group].append(event.hour)
+    for event in chosen:
+        if event.type in counted and event.type not in words:
+            for name in {event.group, ""}:
+                trouble[name].append(event.hour)
+    types = ", ".join(sorted({event.type for event in chosen})[:30]) or "none"
+    if not actions:
+        raise ValueError(f"no event is, or mentions, {' or '.join(words)}: set action to one of: {types}")
+    if not trouble:
+        raise ValueError(f"no event is of the type {' or '.join(counted)}: set events to some of: {types}")
+    start, end = min(event.hour for event in events), max(event.hour for event in events)
+    histories = []
+    for name, hours in actions.items():
+        times = np.sort(hours)
+        distinct = times[np.diff(times, prepend=-np.inf) > _SAME_ACTION_H]
+        histories.append(History(np.array(trouble[name]), distinct, start, end))
+    return histories

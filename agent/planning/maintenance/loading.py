@@ -1,0 +1,150 @@
+"""From settings to the problems that the solvers take: rates looked up, delays estimated, sizes checked."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from agent.planning.maintenance.delay import Delay, align, estimate_delay, rollout_span, simulate_rollouts
+from agent.planning.maintenance.joint_model import JointProblem
+from agent.planning.maintenance.settings import (
+    ActionSettings,
+    LifeSettings,
+    MaintenanceSettings,
+    SimulationSettings,
+    SpareSettings,
+)
+from agent.planning.maintenance.warning import Action, Life, Problem, Spare
+from agent.planning.rates import Rates
+from drivers.common.errors import InputError
+from drivers.common.settings import load_settings
+
+if TYPE_CHECKING:
+    from agent.inputs.tables import TableOptions
+
+MAX_TIMES = 1_000_000  # grid points × actions
+MAX_STEPS = 10_000
+MAX_JOINT_SIZE = 200_000_000
+MAX_STEP_SIZE = 1_000_000
+MAX_SIMULATED = 1_000_000  # events and jobs
+
+
+def to_life(settings: LifeSettings, rates: Rates, place: str) -> Life:
+    if settings.weibull is not None:
+        return Life(1 / settings.weibull.scale, settings.weibull.shape)
+    assert settings.failure_rate is not None
+    return Life(rates.failure(settings.failure_rate, place))
+
+
+def to_action(settings: ActionSettings, rates: Rates, delay: Delay | None = None) -> Action:
+    return Action(
+        name=settings.name,
+        cost=settings.cost,
+        cost_per_hour=settings.cost_per_hour,
+        delay_h=float(settings.delay or 0) if delay is None else delay.delay_h,
+        life=to_life(settings, rates, f'action "{settings.name}", failure_rate'),
+        renews=settings.renews,
+    )
+
+
+def to_spare(settings: SpareSettings) -> Spare:
+    return Spare(
+        cost=settings.cost,
+        lead_time_h=float(settings.lead_time),
+        shortage_cost_per_hour=settings.shortage_cost_per_hour,
+    )
+
+
+class MaintenanceFile:
+    """`warning` is there if the file has actions, and `joint` if it has a group."""
+
+    def __init__(self, path: Path, seed: int = 1, table_options: "TableOptions | None" = None) -> None:
+        self.path, self._seed, self._table_options = path, seed, table_options
+        self._settings = settings = load_settings(path, MaintenanceSettings)
+        self.rates = Rates(path, settings.state_dir)
+        self._life = to_life(settings, self.rates, "failure_rate")
+        self.notes: list[str] = []
+        self.delays: dict[str, Delay] = {}
+        self.joint = self._joint()
+        self.warning = self._warning(settings.actions) if settings.actions else None
+
+    def _warning(self, actions: Sequence[ActionSettings]) -> Problem:
+        settings = self._settings
+        horizon = float(settings.horizon)
+        step = float(settings.step or min(1.0, horizon / 100))
+        if horizon / step * len(actions) > MAX_TIMES:
+            raise InputError(
+                f"{self.path}: step: {len(actions)} actions at {horizon / step:,.0f} times each are past the "
+                f"limit of {MAX_TIMES:,}: use a longer step"
+            )
+        for action in actions:
+            if delay := self._delay(action):
+                self.delays[action.name] = delay
+        return Problem(
+            horizon_h=horizon,
+            step_h=step,
+            life=self._life,
+            age_h=float(settings.age or 0),
+            failure_cost=settings.failure_cost or 0.0,
+            actions=tuple(to_action(a, self.rates, self.delays.get(a.name)) for a in actions),
+            spare=None if settings.spare is None else to_spare(settings.spare),
+        )
+
+    def _delay(self, action: ActionSettings) -> Delay | None:
+        try:
+            if action.history is not None:
+                from agent.planning.maintenance.event_log import read_delay
+
+                history = self.path.parent / action.history.file
+                return read_delay(history, action.history, self.notes, self._table_options)[1]
+            return None if action.simulation is None else _simulated_delay(action.simulation, self._seed)
+        except ValueError as error:
+            raise InputError(f'{self.path}: action "{action.name}": {error}') from None
+
+    def _joint(self) -> JointProblem | None:
+        settings, group = self._settings, self._settings.group
+        if group is None or settings.spare is None:
+            return None
+        if self._life.rate < 1e-30:
+            raise InputError(f"{self.path}: failure_rate: a [group] that never fails needs no plan: raise it")
+        horizon = float(settings.horizon)
+        steps = max(1, round(horizon / (settings.step or min(24.0, horizon / 100))))
+        problem = JointProblem(
+            horizon_h=horizon,
+            step_h=horizon / steps,
+            failure_rate=self._life.rate,
+            members=group.members,
+            spares_age=group.standby in ("warm", "hot"),
+            healthy=group.members if group.healthy is None else group.healthy,
+            stock=group.stock,
+            max_stock=group.max_stock,
+            spare=to_spare(settings.spare),
+            holding_cost_per_hour=group.holding_cost_per_hour,
+            failure_cost=settings.failure_cost or 0.0,
+            outage_cost_per_hour=group.outage_cost_per_hour,
+            repair_cost=group.repair_cost,
+            repair_success=group.repair_success,
+            replace_cost=group.replace_cost,
+        )
+        if steps > MAX_STEPS or problem.size > min(MAX_JOINT_SIZE, MAX_STEP_SIZE * steps):
+            raise InputError(
+                f"{self.path}: group: {steps:,} steps of {problem.size // steps:,} states and choices are "
+                f"past the limit of {MAX_STEPS:,} steps, {MAX_STEP_SIZE:,} a step and {MAX_JOINT_SIZE:,} "
+                "in all: use a longer step or a smaller max_stock"
+            )
+        return problem
+
+
+def _simulated_delay(network: SimulationSettings, seed: int) -> Delay:
+    span = rollout_span(network.sensors, network.crews, network.work_time)
+    if network.runs * network.sensors * (1 + 2 * span * network.event_rate) > MAX_SIMULATED:
+        raise ValueError(f"the simulation is past the limit of {MAX_SIMULATED:,} events: use fewer runs")
+    histories = simulate_rollouts(
+        sensors=network.sensors,
+        crews=network.crews,
+        work_h=network.work_time,
+        rate_before=network.event_rate,
+        rate_after=network.settled_rate,
+        runs=network.runs,
+        seed=seed,
+    )
+    return estimate_delay(align(histories))
