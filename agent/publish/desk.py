@@ -115,7 +115,7 @@ class Desk:
             if expires is not None:
                 self._check_age(expires)
         except InputError as error:
-            self._remember_expired(command, expires, error)
+            self._remember_refusal(command, expires, error)
             self._refuse(command, error, respond, record=True)
             return
         entry = self._ledger.enter(name, expires, commands.digest(command))
@@ -153,13 +153,13 @@ class Desk:
                 f"it is older than commands already seen: it must expire after {format_time(floor)}"
             )
 
-    def _remember_expired(self, command: Document, expires: float | None, error: InputError) -> None:
-        """So that it stays expired if the clock steps back."""
-        if expires is not None and self._ledger.floor < expires <= self._clock.now():
-            name = str(command["id"])
-            entry = self._ledger.enter(name, expires, commands.digest(command))
-            entry.message = f"refused: {error}"
-            self._store.stage((), {("command", name): entry})
+    def _remember_refusal(self, command: Document, expires: float | None, error: InputError) -> None:
+        """So that it stays refused when the clock steps back, or its time comes."""
+        name, past = str(command["id"]), expires is not None and expires <= self._clock.now()
+        entry = self._ledger.enter(name, expires if past else None, commands.digest(command))
+        entry.message = f"refused: {error}"
+        self._store.stage((), {("command", name): entry})
+        self._keeper.commit_soon()
 
     def _repeat(self, command: Document, entry: Entry, respond: Respond) -> None:
         name = str(command["id"])

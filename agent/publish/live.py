@@ -14,6 +14,7 @@ from agent.store.queues import Row
 
 SPOOL_AFTER_S = 0.5  # leaves half a second for the write
 LATE_S = 2.0  # a moment's values that have not begun to leave by then go to the backlog
+_FINISH_S = 8.0  # and those that have begun get this much longer
 MAX_WITH_LINK = 2000
 MAX_UNSAVED = 100_000  # reached only if the disk hangs as well
 
@@ -110,7 +111,7 @@ class LiveValues:
         """A moment is diverted whole, or else the same last groups would never be live."""
         late, waiting = time.monotonic() - LATE_S, self._waiting
         begun = []
-        while waiting and not waiting[0].opens_step and self._link.connected:
+        while waiting and not waiting[0].opens_step and waiting[0].born > late - _FINISH_S:
             begun.append(waiting.popleft())
         while waiting and waiting[0].born < late:
             waiting.popleft().fate = Fate.DIVERTED

@@ -211,6 +211,7 @@ class Publisher:
             client_id=mqtt.client_id or name,
             will=lambda: will,
             on_connect=self._connected,
+            keep_retain_flag=[f"{self.root}cmd"],
         )
 
     def _connected(self) -> None:

@@ -81,10 +81,15 @@ def format_of(db: sqlite3.Connection, path: Path) -> int:
     return int(version)
 
 
-def open_to_read(path: Path) -> sqlite3.Connection:
-    """Changes no file and creates none, where no agent has the store open."""
-    logged = path.with_name(path.name + "-wal").exists()
-    db = _connect(path, "mode=ro" if logged else "immutable=1")
+def open_to_read(path: Path, *, alone: bool = False) -> sqlite3.Connection:
+    """Leaves the store as it is. `alone` is for the holder of the lock, and needs no room on the disk."""
+    if not path.with_name(path.name + "-wal").exists():
+        db = _connect(path, "immutable=1")
+    elif alone:
+        db = _connect(path, "mode=ro&vfs=unix-none")
+        db.execute("PRAGMA locking_mode = EXCLUSIVE")  # keeps the log's index in memory, not in a file
+    else:
+        db = _connect(path, "mode=ro")
     try:
         format_of(db, path)
     except BaseException:
@@ -95,7 +100,7 @@ def open_to_read(path: Path) -> sqlite3.Connection:
 
 def inspect(path: Path) -> None:
     """Raise for a newer or a damaged file, before anything is written to it."""
-    with closing(open_to_read(path)) as db:
+    with closing(open_to_read(path, alone=True)) as db:
         if path.stat().st_size <= _CHECKED_WHOLE_BYTES:
             (verdict,) = db.execute("PRAGMA quick_check(1)").fetchone()
             if verdict != b"ok":

@@ -32,28 +32,31 @@ class Disk:
             return {}
         database.inspect(self.path)
         try:
-            self.db, self._writable = database.open_to_write(self.path), True
+            self.db, writable = database.open_to_write(self.path), True
         except sqlite3.OperationalError as error:
             if database.is_corruption(error):
                 raise
-            self.db = database.open_to_read(self.path)
+            self.db, writable = database.open_to_read(self.path, alone=True), False
         documents = read_documents(self.db) if database.format_of(self.db, self.path) else {}
-        self._known = True
+        self._known, self._writable = True, writable
         return documents
 
     def writer(self) -> sqlite3.Connection:
         """Raises one of FAILURES."""
         if self.db is not None and self._writable:
             return self.db
+        self._disconnect()
         try:
             self._claim()
             db = database.open_to_write(self.path)
-        except InputError as error:
-            raise OSError(str(error)) from None
+        except (InputError, *FAILURES) as error:
+            if self._known:
+                with suppress(InputError, *FAILURES):
+                    self.db = database.open_to_read(self.path, alone=True)
+            raise OSError(str(error)) if isinstance(error, InputError) else error from None
         if not self._known and db.execute("SELECT 1 FROM documents LIMIT 1").fetchone():
             db.close()
             raise OSError("it could not be read at the start: restart the agent")
-        self._disconnect()
         self.db, self._writable, self._known = db, True, True
         return db
 

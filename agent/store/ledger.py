@@ -10,7 +10,7 @@ from pathlib import Path
 
 import msgspec
 
-from agent.store.documents import Key
+from agent.store.documents import Documents, Key
 from agent.store.store import Store
 
 MAX_ENTRIES = 2000
@@ -19,7 +19,7 @@ _MARKS: Key = ("store", "ledger")
 
 class Entry(msgspec.Struct):
     serial: int
-    expires: float | None  # None for a command given on the gateway itself
+    expires: float | None  # None for one given on the gateway itself, or refused as too far ahead
     digest: str  # of its content
     ok: bool = False
     message: str | None = None  # None until it has been answered
@@ -35,14 +35,9 @@ class Ledger:
 
     def __init__(self, store: Store) -> None:
         self._store = store
-        documents = store.documents
-        entries = {
-            name: msgspec.convert(documents.get("command", name), Entry)
-            for name in documents.names("command")
-        }
+        self._marks, entries = _load(store.documents)
         self._entries = dict(sorted(entries.items(), key=lambda item: item[1].serial))
         self._serial = max((entry.serial for entry in entries.values()), default=0)
-        self._marks = msgspec.convert(documents.get("store", "ledger") or {}, _Marks)
         # A copy of `latest` outside the database shows when that was lost or put back from a backup.
         self._witness = store.folder / "last-command"
         if (latest := _read_witness(self._witness)) > self._marks.latest:
@@ -81,6 +76,16 @@ class Ledger:
             file.flush()
             os.fsync(file.fileno())
         draft.replace(self._witness)
+
+
+def _load(documents: Documents) -> tuple[_Marks, dict[str, Entry]]:
+    entries = {name: documents.get("command", name) for name in documents.names("command")}
+    try:
+        return msgspec.convert(
+            (documents.get("store", "ledger") or {}, entries), tuple[_Marks, dict[str, Entry]]
+        )
+    except msgspec.ValidationError:
+        return _Marks(), {}
 
 
 def _read_witness(path: Path) -> float:

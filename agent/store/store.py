@@ -125,11 +125,12 @@ class Store:
 
     def enforce_limits(self, sending: int) -> None:
         """Drop the oldest values, then the oldest events. Spool rows up to `sending` are on their way."""
+        room = int(self.limits.max_mb * 1e6) - self.events.tally.size
         with self.reading():
-            for queue, after in ((self.spool, sending), (self.events, 0)):
-                excess = self.spool.tally.size + self.events.tally.size - int(self.limits.max_mb * 1e6)
-                if excess > 0 and (queue is self.spool or self.events.tally.size > self.limits.max_mb * 1e6):
-                    queue.drop(excess, after)
+            if self.spool.tally.size > room:
+                self.spool.drop(self.spool.tally.size - room, sending)
+            if room < 0:
+                self.events.drop(-room)
         if not self.durable:
             self.spool.shrink_memory(MEMORY_BYTES - self.events.memory, sending)
             self.events.shrink_memory(MEMORY_BYTES)
@@ -195,7 +196,10 @@ class Store:
                 self._replace(error)
             else:
                 self._disk.distrust()
+                self.spool.db = self.events.db = self._disk.db
                 self._fall_back(error)
+                if self._disk.db is None:  # what it holds must not hold up what memory holds
+                    self._forget_disk()
             return False
         self.spool.written()
         self.events.written()
@@ -220,7 +224,7 @@ class Store:
                 not self.spool.tally.entries
                 and db.execute("PRAGMA freelist_count").fetchone()[0] > _SPARE_PAGES
             ):
-                db.executescript("PRAGMA incremental_vacuum; PRAGMA wal_checkpoint(PASSIVE)")
+                db.executescript("PRAGMA incremental_vacuum(4096); PRAGMA wal_checkpoint(PASSIVE)")
 
     def _fall_back(self, error: Exception) -> None:
         if self.durable:
@@ -235,11 +239,16 @@ class Store:
 
     def _replace(self, error: Exception) -> None:
         self._set_aside(error, "its history is lost; roles and learned rates are kept")
+        self._forget_disk()
+        if self.durable:
+            self._tried_at -= RETRY_S  # a new file will very likely do
+        self._fall_back(error)
+
+    def _forget_disk(self) -> None:
         self.spool.forget_disk()
         self.events.forget_disk()
         with self._staging:
-            self._unwritten = dict(self.documents.bodies)
-        self._fall_back(error)
+            self._unwritten |= self.documents.bodies
 
     def _set_aside(self, error: Exception, outcome: str) -> None:
         aside = self._disk.set_aside()

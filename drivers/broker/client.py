@@ -7,18 +7,20 @@ from typing import Any
 
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
+from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from drivers.broker.message import Message
 from drivers.broker.settings import BrokerSettings
 
 _CHUNK = 16384
+MAX_PACKET = 2**20  # the rest of a larger one is read and thrown away
 
 
 class BufferedClient(Client):
     """paho makes one system call to send a message and three to read its acknowledgement, and each
     hands the interpreter to another thread. This makes one for each burst.
 
-    Should paho rename the two methods overridden here, the buffers stay empty and all still works.
+    It overrides two of paho's private methods. Were they renamed, the buffers would just stay empty.
     """
 
     def __init__(self, settings: BrokerSettings, folder: Path, client_id: str, will: Message | None) -> None:
@@ -55,6 +57,12 @@ class BufferedClient(Client):
     def has_output(self) -> bool:
         return bool(self._sending or self._unsent) or self.want_write()
 
+    def listen(self, topic_filter: str, keep_retain_flag: bool) -> int | None:
+        """Subscribe at QoS 1. Returns the id that the answer will carry."""
+        if keep_retain_flag:
+            return self.subscribe(topic_filter, options=SubscribeOptions(1, retainAsPublished=True))[1]
+        return self.subscribe(topic_filter, 1)[1]
+
     def flush(self) -> None:
         self.loop_write()
         with suppress(BlockingIOError):
@@ -79,6 +87,7 @@ class BufferedClient(Client):
 
     def _sock_recv(self, bufsize: int) -> bytes:
         if self._read_to >= len(self._received):
+            del self._in_packet["packet"][MAX_PACKET:]
             try:
                 self._received, self._read_to = super()._sock_recv(_CHUNK), 0
             except ssl.SSLError as error:

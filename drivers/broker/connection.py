@@ -9,7 +9,7 @@ import socket
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -48,7 +48,10 @@ class Connection:
         will: Callable[[], Message] | None = None,
         on_connect: Callable[[], object] | None = None,
         on_disconnect: Callable[[], object] | None = None,
+        keep_retain_flag: Collection[str] = (),
     ) -> None:
+        """On the filters in `keep_retain_flag`, MQTT 5 also marks a retained message that arrives live."""
+        self._keep_retain_flag = keep_retain_flag if settings.protocol == "5" else ()
         self._settings, self._folder = settings, folder
         self._client_id = client_id or f"sparewatch{os.urandom(6).hex()}"
         self._make_will, self._on_connect, self._on_disconnect = will, on_connect, on_disconnect
@@ -242,7 +245,9 @@ class Connection:
             topic_filter = self._resubscribe.popleft()
             try:
                 if topic_filter in self._listeners:
-                    self._subscribing[client.subscribe(topic_filter, 1)[1]] = topic_filter
+                    self._subscribing[client.listen(topic_filter, topic_filter in self._keep_retain_flag)] = (
+                        topic_filter
+                    )
                 else:
                     client.unsubscribe(topic_filter)
             except ValueError:

@@ -1,0 +1,49 @@
+"""Filling a store, and failing its disk."""
+
+import resource
+import sqlite3
+from contextlib import closing, contextmanager
+
+from agent.store import spool
+
+
+def event(message="a is stuck", type="failed"):
+    return {
+        "ts": "2027-01-01T00:00:00.000Z",
+        "group": "tank",
+        "sensor": "a",
+        "type": type,
+        "message": message,
+    }
+
+
+def add_event(store, message="a is stuck"):
+    store.stage([event(message)], {})
+    return store.commit()[0]
+
+
+def add_values(store, *numbers):
+    for number in numbers:
+        store.spool.append(1, store.age, spool.pack(["tank"], [{"seq": number}]))
+    store.enforce_limits(0)
+    store.commit()
+
+
+def spooled(store):
+    return [int(bytes(raw)[7:-1]) for row in store.spool.waiting() for _, raw in spool.unpack(row.body)]
+
+
+def sql(path, script):
+    with closing(sqlite3.connect(path)) as db:
+        db.executescript(script)
+
+
+@contextmanager
+def full_disk():
+    """The kernel fails every write of this process to a file. Python ignores the signal that comes too."""
+    before = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (0, before[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, before)
