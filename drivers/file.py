@@ -48,7 +48,7 @@ def read_value(path: Path) -> str:
 
 
 class FileSensor:
-    class Options(TextFormat, kw_only=True):
+    class Options(TextFormat, frozen=True, kw_only=True):
         path: str
         max_age: Seconds | None = None  # of the file's last change, for one that a program writes
 
@@ -82,7 +82,7 @@ class FileSensor:
 
 
 class FileSwitch:
-    class Options(Settings, kw_only=True):
+    class Options(Settings, frozen=True, kw_only=True):
         path: str
         on: str = "1"
         off: str = "0"

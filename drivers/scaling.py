@@ -10,7 +10,7 @@ FAULT_LOW_MA = 3.6
 FAULT_HIGH_MA = 21.0
 
 
-class Scaling(Settings, kw_only=True):
+class Scaling(Settings, frozen=True, kw_only=True):
     scale: float = 1.0
     offset: float = 0.0
     sentinels: tuple[float, ...] = ()  # raw numbers that mean "no sensor"

@@ -33,7 +33,7 @@ def distort(value: float, fault: str, size: float, age: float, chance: random.Ra
 class SimSensor:
     """A slow swing that the members of a group share, plus noise of each one's own."""
 
-    class Options(Settings, kw_only=True):
+    class Options(Settings, frozen=True, kw_only=True):
         value: float = 20.0
         swing: float = 0.2
         noise: float = 0.04

@@ -26,7 +26,7 @@ class Unrelated(DriverError):
     """The text is not about this sensor: a banner, or another sensor's line."""
 
 
-class TextFormat(Settings, kw_only=True):
+class TextFormat(Settings, frozen=True, kw_only=True):
     """With none of field, key, json and regex, the reading is the first number."""
 
     field: Annotated[int, msgspec.Meta(ge=1)] | None = None

@@ -109,7 +109,8 @@ class AgentProcess:
         cause = f"within {within:g} s" if self.running else "before the agent ended"
         latest = [m.text for m in self.subscriber.on(f"+/+/{topic}")[-3:]]
         events = [event["message"] for event in self.events()[-5:]]
-        return f"nothing that fits came on {topic} {cause}\nlatest: {latest}\nevents: {events}\n{self.log[-2000:]}"
+        seen = f"latest: {latest}\nevents: {events}\n{self.log[-2000:]}"
+        return f"nothing that fits came on {topic} {cause}\n{seen}"
 
     def _expect(self, topic: str, within: float, fields: Payload) -> Payload:
         found = self.wait_for(topic, lambda message: fields.items() <= message.json.items(), within)

@@ -12,6 +12,7 @@ import pytest
 if TYPE_CHECKING:
     from sim_hw.agent_process import AgentProcess
     from sim_hw.broker import Broker
+    from sim_hw.rig import Rig
 
 
 @pytest.fixture
@@ -35,3 +36,12 @@ def agent(broker: Broker, tmp_path: Path) -> Iterator[AgentProcess]:
     yield process
     process.kill()
     print(process.log, end="")  # pytest shows it if the test failed
+
+
+@pytest.fixture
+def rig(tmp_path: Path, request: pytest.FixtureRequest) -> Iterator[Rig]:
+    """An empty rig, to put virtual devices on. Those that need a broker use the `broker` fixture's."""
+    from sim_hw.rig import Rig
+
+    with Rig(tmp_path / "rig", broker=lambda: str(request.getfixturevalue("broker").url)) as running:
+        yield running

@@ -74,7 +74,9 @@ class Subscriber:
         self.client.subscribe(filters)
 
     def _record(self, client: Client, userdata: object, got: MQTTMessage) -> None:
-        self.messages.append(Message(got.topic, got.payload, bool(got.retain), got.qos, time.monotonic()))
+        self.messages.append(
+            Message(got.topic, bytes(got.payload), bool(got.retain), got.qos, time.monotonic())
+        )
 
     def wait_connected(self, timeout: float = PATIENCE) -> None:
         wait_until(self._subscribed.is_set, timeout, "the subscription")

@@ -53,7 +53,7 @@ def _command(path: Path, word: str) -> None:
 
 
 class Ds18b20Sensor:
-    class Options(Settings, kw_only=True):
+    class Options(Settings, frozen=True, kw_only=True):
         id: str
         master: Annotated[int, msgspec.Meta(ge=1)] = 1
         sysfs: str = "/sys"

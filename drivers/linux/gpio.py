@@ -31,7 +31,7 @@ def _gpiod() -> Any:
 
 
 class GpioSwitch:
-    class Options(Settings, kw_only=True):
+    class Options(Settings, frozen=True, kw_only=True):
         line: LineId  # its number on the chip, or its name, such as "GPIO17"
         chip: str = "/dev/gpiochip0"
         active_low: bool = False

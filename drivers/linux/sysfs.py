@@ -40,7 +40,7 @@ def device_names(folder: Path) -> list[str]:
     return [name for name in reversed(target.parts) if name != folder.name]
 
 
-class ChipOptions(Settings, kw_only=True):
+class ChipOptions(Settings, frozen=True, kw_only=True):
     chip: FileName
     channel: FileName
     device: FileName | None = None  # tells chips of one name apart, such as "1-0048"

@@ -10,7 +10,7 @@ from drivers.settling import confirm
 
 
 class CoilSwitch:
-    class Options(UnitOptions, kw_only=True):
+    class Options(UnitOptions, frozen=True, kw_only=True):
         coil: Address
         invert: bool = False  # on is the coil cleared, as with a normally closed contact
         readback: bool | Address = True  # or a discrete input that is set while on

@@ -50,7 +50,7 @@ class _Neighbours:
 
 
 class ModbusSensor:
-    class Options(UnitOptions, kw_only=True):
+    class Options(UnitOptions, frozen=True, kw_only=True):
         register: Address
         table: Literal["holding", "input"] = "holding"
         type: Type = "int16"

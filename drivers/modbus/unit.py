@@ -36,7 +36,7 @@ class Refused(DriverError):
         self.code = code
 
 
-class UnitOptions(Settings, kw_only=True):
+class UnitOptions(Settings, frozen=True, kw_only=True):
     port: str | None = None
     host: str | None = None
     unit_id: Annotated[int, msgspec.Meta(ge=0, le=255)] = 1

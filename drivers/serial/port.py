@@ -25,7 +25,7 @@ Parity = Literal["none", "even", "odd"]
 DataBits = Literal[7, 8]
 StopBits = Literal[1, 2]
 CHUNK = 4096
-_DEFAULTS = {"baud": 9600, "parity": "none", "data_bits": 8, "stop_bits": 1}
+_DEFAULTS: dict[str, Any] = {"baud": 9600, "parity": "none", "data_bits": 8, "stop_bits": 1}
 _HINTS = {
     errno.EACCES: ': add this user to the group "dialout"',
     errno.EAGAIN: ": another program has it open",
@@ -97,6 +97,7 @@ class Port:
 
     def _connect(self) -> serial.Serial:
         settings = _DEFAULTS | self._settings
+        waits: dict[str, Any] = {"timeout": 0.01} if self._is_telnet else {"timeout": 0, "write_timeout": 0.5}
         connection: serial.Serial = serial.serial_for_url(
             self.name,
             do_not_open=True,
@@ -105,7 +106,7 @@ class Port:
             bytesize=settings["data_bits"],
             stopbits=settings["stop_bits"],
             exclusive=True,
-            **({"timeout": 0.01} if self._is_telnet else {"timeout": 0, "write_timeout": 0.5}),
+            **waits,
         )
         for line, level in self._levels.items():
             setattr(connection, line, level)

@@ -25,7 +25,7 @@ _REPLY_LINES = 64
 
 
 class SerialSensor:
-    class Options(TextFormat, kw_only=True):
+    class Options(TextFormat, frozen=True, kw_only=True):
         port: str
         baud: Baud | None = None
         parity: Parity | None = None

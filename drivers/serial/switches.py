@@ -15,7 +15,7 @@ from drivers.text import excerpt
 
 
 class CommandSwitch:
-    class Options(Settings, kw_only=True):
+    class Options(Settings, frozen=True, kw_only=True):
         port: str
         on: str
         off: str
@@ -82,7 +82,7 @@ def _encoded(options: CommandSwitch.Options, key: str) -> bytes:
 
 
 class DtrSwitch:
-    class Options(Settings, kw_only=True):
+    class Options(Settings, frozen=True, kw_only=True):
         port: str
         invert: bool = False  # on is the line not asserted
         readback: Literal["cts", "dsr", "cd", "ri"] | None = None  # an input that is asserted while on

@@ -1,0 +1,30 @@
+from pathlib import Path
+
+import click
+
+from agent.cli.options import FILE, SECONDS, json_option
+
+
+@click.command()
+@click.argument("path", metavar="[CONFIG]", type=FILE, required=False)
+@click.option("--wait", type=SECONDS, default="3s", help="How long to keep trying a sensor that is silent.")
+@click.option("--no-power", is_flag=True, help="Leave the power switches alone.")
+@click.option("--root", type=FILE, default="/", metavar="DIR", help="With no CONFIG: where sys and dev are.")
+@json_option
+def command(path: Path | None, wait: float, no_power: bool, root: Path, as_json: bool) -> None:
+    """Read each sensor once; with no CONFIG, list the hardware found.
+
+    Sleeping sensors are powered for the read, and put back to sleep. Exits 1 if any sensor fails.
+    """
+    from agent.cli.reports.probe import print_hardware, print_readings
+
+    if path is None:
+        print_hardware(root, as_json)
+        return
+    from agent.runtime.config import load_config
+    from agent.runtime.probe import probe_all
+
+    results = probe_all(load_config(path), min(wait, 86400), power=not no_power)
+    print_readings(results, as_json)
+    if any(reading.error for _, _, reading in results):
+        raise SystemExit(1)

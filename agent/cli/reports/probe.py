@@ -1,0 +1,55 @@
+"""What `probe` shows."""
+
+from dataclasses import asdict
+from pathlib import Path
+
+import click
+
+from agent.cli.output import print_json, print_table, printable
+from agent.core.specs import GroupSpec
+from drivers.discovery import Found, discover
+from drivers.probing import Reading, probe
+from drivers.protocols import Context
+from drivers.registry import build_sensor
+
+
+def print_readings(results: list[tuple[GroupSpec, str, Reading]], as_json: bool) -> None:
+    if as_json:
+        sensors = [{"group": s.name, "sensor": name, "unit": s.unit, **asdict(r)} for s, name, r in results]
+        print_json({"ok": not any(reading.error for _, _, reading in results), "sensors": sensors})
+        return
+    rows = (
+        [spec.name, name, r.raw, r.value, spec.unit, r.latency_ms, f"{r.origin} fault" if r.error else "ok"]
+        for spec, name, r in results
+    )
+    print_table(["group", "sensor", "raw", "value", "unit", "latency (ms)", "result"], rows)
+    for spec, name, reading in results:
+        if notes := [*filter(None, [reading.error]), *reading.advice]:
+            click.echo(printable("\n  ".join([f"{spec.name}/{name}:", *notes])))
+
+
+def print_hardware(root: Path, as_json: bool) -> None:
+    found = [(item, _read(item)) for item in discover(root)]
+    if as_json:
+        print_json({"found": [asdict(item) | {"value": r.value, "error": r.error} for item, r in found]})
+    elif not found:
+        click.echo("No sensors, serial ports or GPIO chips were found.")
+        click.echo(
+            "On a Raspberry Pi, 1-Wire and I²C sensors need a dtoverlay line in /boot/firmware/config.txt."
+        )
+    else:
+        rows = ([item.kind, item.label, r.value, item.unit, _settings(item)] for item, r in found)
+        print_table(["kind", "name", "value", "unit", "settings"], rows)
+        for item, reading in found:
+            if reading.error:
+                click.echo(printable(f"{item.label}: {reading.error}"))
+        click.echo('"sparewatch init --detect" starts a configuration from these.')
+
+
+def _read(item: Found) -> Reading:
+    """Ports are left shut: opening one can reset a board or click a relay."""
+    return probe(build_sensor(item.table, Context(), item.label), 0) if item.kind == "sensor" else Reading()
+
+
+def _settings(item: Found) -> str:
+    return ", ".join(f'{k} = "{v}"' if isinstance(v, str) else f"{k} = {v}" for k, v in item.table.items())

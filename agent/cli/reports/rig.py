@@ -1,0 +1,89 @@
+"""Serving a scenario, and telling what its devices do."""
+
+import signal
+import tempfile
+import threading
+import time
+from collections import deque
+from contextlib import ExitStack, suppress
+from pathlib import Path
+
+import click
+
+from agent.cli.output import print_json, print_table, printable
+from drivers.common.errors import InputError
+from drivers.common.settings import load_settings
+from sim_hw.devices.base import Record, VirtualRelay, VirtualSensor
+from sim_hw.gateway_config import toml_table
+from sim_hw.rig import Rig
+from sim_hw.scenario import Scenario
+
+_MARK = "# Written by sparewatch rig, and replaced at each start.\n\n"
+_KEPT_RECORDS = 100_000
+
+
+def serve(path: Path, folder: Path | None, seconds: float | None, as_json: bool) -> None:
+    scenario = load_settings(path, Scenario)
+    with ExitStack() as stack:
+        folder = folder or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="sparewatch-rig-")))
+        _claim(folder)
+        rig = stack.enter_context(Rig(folder))
+        rig.load(scenario, str(path))
+        config = _write_config(rig)
+        devices = [part for part in rig.parts.values() if isinstance(part, VirtualSensor | VirtualRelay)]
+        if not as_json:
+            print_table(["device", "kind", "at"], ([d.name, d.spec.kind, _place(d)] for d in devices))
+            click.echo(printable(f"To read them: sparewatch run {config}"))
+        history = _play(rig, seconds, show=not as_json)
+    if as_json:
+        tables = {device.name: device.table for device in devices}
+        print_json({"config": config, "devices": tables, "history": list(history)})
+
+
+def _claim(folder: Path) -> None:
+    """The rig writes files named after its devices, so it keeps out of folders that hold anything else."""
+    config = folder / "gateway.toml"
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        if any(folder.iterdir()) and not (
+            config.is_file() and config.read_bytes().startswith(_MARK.encode())
+        ):
+            raise InputError(f"--dir {folder}: holds other files: give a new or empty folder")
+        config.write_text(_MARK)
+    except OSError as error:
+        raise InputError(f"--dir {folder}: cannot be written: {error.strerror}") from None
+
+
+def _write_config(rig: Rig) -> Path:
+    config = rig.bench.folder / "gateway.toml"
+    broker = toml_table("[mqtt]", {"url": rig.broker_url}) if rig.broker_url else ""
+    config.write_text(
+        _MARK + toml_table("[gateway]", {"id": "rig"}) + broker + rig.config(), encoding="utf-8"
+    )
+    return config
+
+
+def _place(device: VirtualSensor | VirtualRelay) -> str:
+    table = device.table
+    place = next(str(table[key]) for key in ("port", "host", "path", "topic", "sysfs") if key in table)
+    return f"{place}, unit {table['unit_id']}" if "unit_id" in table else place
+
+
+def _play(rig: Rig, seconds: float | None, *, show: bool) -> deque[dict[str, object]]:
+    history: deque[dict[str, object]] = deque(maxlen=_KEPT_RECORDS)
+    start = time.monotonic()
+
+    def note(record: Record) -> None:
+        if record.what not in ("reading", "request"):
+            at, detail = round(record.time - start, 3), "" if record.detail is None else record.detail
+            history.append({"at_s": at, "name": record.name, "what": record.what, "detail": record.detail})
+            if show:
+                click.echo(f"{at:8.1f} s  {record.name}: {record.what} {detail}".rstrip())
+
+    rig.bench.watchers.append(note)
+    rig.play()
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with suppress(KeyboardInterrupt):
+        rig.wait(None if seconds is None else min(seconds, threading.TIMEOUT_MAX))
+    signal.signal(signal.SIGTERM, previous)
+    return history

@@ -1,0 +1,76 @@
+"""The one connection that all MQTT sensors and switches of a broker share."""
+
+import threading
+import time
+from pathlib import Path
+
+from drivers.broker.connection import Connection
+from drivers.broker.message import Listener
+from drivers.broker.settings import BrokerSettings
+from drivers.common.errors import InputError
+from drivers.common.settings import convert
+from drivers.protocols import Context
+
+
+def check_topic(key: str, topic: str) -> None:
+    if not topic or set(topic) & set("+#\0") or len(topic.encode()) > 1024:
+        raise InputError(f"{key} must name one topic, with no + or #, in at most 1,024 bytes")
+
+
+def shared_hub(own: BrokerSettings | None, context: Context) -> "Hub":
+    if own is None and context.mqtt is None:
+        raise InputError('needs a broker: add [mqtt], or broker = { url = "mqtt://host:1883" }')
+    settings = own or context.shared("mqtt default", lambda: convert(context.mqtt, BrokerSettings, "mqtt"))
+    return context.shared(("mqtt hub", settings), lambda: Hub(settings, context.folder))
+
+
+class Hub:
+    """While anyone holds it, it listens for all: a sleeping spare's last report is there when it wakes."""
+
+    def __init__(self, settings: BrokerSettings, folder: Path) -> None:
+        settings.check(folder)
+        self.address = settings.address
+        self.changed = threading.Condition()
+        self.started = 0.0
+        self.granted: dict[str, float | None] = {}  # since when each topic is heard; None if refused
+        self._settings, self._folder = settings, folder
+        self._listeners: list[tuple[str, Listener]] = []
+        self._holders: set[object] = set()
+        self._connection: Connection | None = None
+        self._lock = threading.Lock()
+
+    def listen(self, topic: str, listener: Listener) -> None:
+        with self._lock:
+            self._listeners.append((topic, listener))
+            if self._connection:
+                self._subscribe(self._connection, topic, listener)
+
+    def hold(self, holder: object) -> Connection:
+        with self._lock:
+            self._holders.add(holder)
+            if self._connection is None:
+                self.granted = {}
+                self._connection = Connection(self._settings, folder=self._folder, on_disconnect=self._lost)
+                for topic, listener in self._listeners:
+                    self._subscribe(self._connection, topic, listener)
+                self.started = time.monotonic()
+                self._connection.start()
+            return self._connection
+
+    def release(self, holder: object) -> None:
+        with self._lock:
+            self._holders.discard(holder)
+            if not self._holders and self._connection:
+                self._connection.stop()
+                self._connection = None
+
+    def _subscribe(self, connection: Connection, topic: str, listener: Listener) -> None:
+        def settled(granted: bool) -> None:
+            with self.changed:
+                self.granted[topic] = time.monotonic() if granted else None
+                self.changed.notify_all()
+
+        connection.subscribe(topic, listener, settled)
+
+    def _lost(self) -> None:
+        self.granted = {}

@@ -1,0 +1,1 @@
+"""Virtual sensors and relays, and the wires that they speak on."""

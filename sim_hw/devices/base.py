@@ -1,0 +1,232 @@
+"""What all virtual devices share: power, warm-up, faults and a history."""
+
+import heapq
+import itertools
+import math
+import random
+import threading
+import time
+from collections import deque
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, ClassVar, NamedTuple
+
+from drivers.common.errors import InputError, suggest
+from drivers.sim import distort
+from sim_hw.scenario import RelaySpec, SensorSpec, SignalSpec
+
+_HISTORY = 10_000
+_SWING_SECONDS = 600
+_SIGNAL_FAULTS = ("stuck", "offset", "drift", "noise", "spikes")
+
+
+class Record(NamedTuple):
+    time: float  # on the monotonic clock
+    name: str
+    what: str  # on, off, fault, repair, value, request or reading
+    detail: object = None
+
+
+class Bench:
+    """The surroundings of one rig's devices. `lock` guards all their state."""
+
+    def __init__(self, folder: Path, seed: int) -> None:
+        self.folder = folder
+        self.seed = seed
+        self.lock = threading.RLock()
+        self.watchers: list[Callable[[Record], object]] = []
+        self._timers: list[tuple[float, int, Callable[[], object]]] = []
+        self.numbers = itertools.count()  # for chips in sysfs
+        self._order = itertools.count()
+
+    def later(self, delay: float, action: Callable[[], object]) -> None:
+        with self.lock:
+            heapq.heappush(self._timers, (time.monotonic() + delay, next(self._order), action))
+
+    def run_due(self) -> float:
+        """Returns the time until the next timer."""
+        now = time.monotonic()
+        while self._timers and self._timers[0][0] <= now:
+            heapq.heappop(self._timers)[2]()
+        return self._timers[0][0] - time.monotonic() if self._timers else math.inf
+
+
+class Part:
+    """Anything on the rig that has a name and can be broken."""
+
+    known_faults: ClassVar[tuple[str, ...]] = ()
+
+    def __init__(self, bench: Bench, name: str) -> None:
+        self.bench, self.name = bench, name
+        self.faults: dict[str, tuple[float, float]] = {}  # the size of each, and when it began
+        self._history: deque[Record] = deque(maxlen=_HISTORY)
+
+    def history(self, *what: str) -> list[Record]:
+        """The latest records, of these kinds or of all."""
+        with self.bench.lock:
+            return [record for record in self._history if not what or record.what in what]
+
+    def record(self, what: str, detail: object = None) -> None:
+        self._history.append(Record(time.monotonic(), self.name, what, detail))
+        for watcher in self.bench.watchers:
+            watcher(self._history[-1])
+
+    def check_fault(self, fault: str) -> None:
+        if fault not in self.known_faults:
+            raise InputError(
+                f'"{self.name}" cannot have the fault "{fault}"; {suggest(fault, self.known_faults)}'
+            )
+
+    def fault(self, fault: str, size: float | None = None) -> None:
+        """`size` is an offset, a drift a minute, noise or spikes (10), or the seconds of lateness (1)."""
+        self.check_fault(fault)
+        with self.bench.lock:
+            self.faults[fault] = (
+                (1.0 if fault == "late" else 10.0) if size is None else size,
+                time.monotonic(),
+            )
+            self.record("fault", fault)
+            self.changed()
+
+    def repair(self, fault: str | None = None) -> None:
+        """End one fault, or all."""
+        with self.bench.lock:
+            self.faults = {name: rest for name, rest in self.faults.items() if fault not in (None, name)}
+            self.record("repair", fault)
+            self.changed()
+
+    def changed(self) -> None:
+        """Show the new state to the outside."""
+
+    def close(self) -> None:
+        """Let go of what it holds."""
+
+
+class Signal(Part):
+    def __init__(self, bench: Bench, spec: SignalSpec) -> None:
+        super().__init__(bench, spec.name)
+        self.spec = spec
+        self.sensors: list[VirtualSensor] = []
+        self._level = spec.value
+        self._start = time.monotonic()
+
+    @property
+    def value(self) -> float:
+        elapsed = time.monotonic() - self._start
+        return self._level + self.spec.swing * math.sin(math.tau * elapsed / _SWING_SECONDS)
+
+    def set(self, value: float) -> None:
+        """A real step in the process."""
+        with self.bench.lock:
+            self._level = value
+            self.record("value", value)
+            for sensor in self.sensors:
+                sensor.changed()
+
+
+class VirtualRelay(Part):
+    """`commanded` is its coil, and `closed` its contact."""
+
+    known_faults: ClassVar[tuple[str, ...]] = ("welded", "jammed", "silence")
+
+    def __init__(self, bench: Bench, spec: RelaySpec) -> None:
+        super().__init__(bench, spec.name)
+        self.spec = spec
+        self.commanded = self.closed = False
+        self.loads: list[VirtualSensor] = []
+
+    @property
+    def table(self) -> dict[str, Any]:
+        """How a gateway's configuration names it."""
+        raise NotImplementedError
+
+    def command(self, on: bool) -> None:
+        with self.bench.lock:
+            self.commanded = on
+            self.changed()
+
+    def changed(self) -> None:
+        closed = "welded" in self.faults or (self.commanded and "jammed" not in self.faults)
+        if closed != self.closed:
+            self.closed = closed
+            self.record("on" if closed else "off")
+            for load in self.loads:
+                load.supply(closed)
+
+
+class VirtualSensor(Part):
+    """Answers only while it has power and is warm."""
+
+    known_faults: ClassVar[tuple[str, ...]] = (
+        *_SIGNAL_FAULTS,
+        "silence",
+        "garbage",
+        "unplug",
+        "fails-to-wake",
+    )
+    default_noise = 0.02
+
+    def __init__(self, bench: Bench, spec: SensorSpec, signal: Signal) -> None:
+        super().__init__(bench, spec.name)
+        self.spec, self.signal = spec, signal
+        self.relay: VirtualRelay | None = None
+        self.powered = False
+        self.chance = random.Random(f"{bench.seed} {spec.name}")
+        self._powered_at = 0.0
+        self._last: float | None = None
+
+    @property
+    def table(self) -> dict[str, Any]:
+        """How a gateway's configuration names it, less its name and power."""
+        return self._table() | self.spec.gateway
+
+    def _table(self) -> dict[str, Any]:
+        raise NotImplementedError
+
+    def start(self) -> None:
+        self.supply(self.relay is None or self.relay.closed)
+        self._tick()
+
+    def _tick(self) -> None:
+        self.bench.later(self.spec.interval, self._tick)
+        self.report()
+
+    def report(self) -> None:
+        """Do what it does each interval."""
+
+    def supply(self, on: bool) -> None:
+        if on != self.powered:
+            self.powered, self._powered_at = on, time.monotonic()
+            self.record("on" if on else "off")
+        self.changed()
+
+    @property
+    def present(self) -> bool:
+        return "unplug" not in self.faults and (self.powered or not self.spec.vanishes)
+
+    @property
+    def alive(self) -> bool:
+        failed_to_wake = self._powered_at > self.faults.get("fails-to-wake", (0, math.inf))[1]
+        return self.powered and self.present and not failed_to_wake and "silence" not in self.faults
+
+    @property
+    def answering(self) -> bool:
+        return self.alive and time.monotonic() >= self._powered_at + self.spec.warmup
+
+    @property
+    def delay(self) -> float:
+        return self.faults.get("late", (0.0, 0.0))[0]
+
+    def measure(self) -> float:
+        if "stuck" not in self.faults or self._last is None:
+            noise = self.default_noise if self.spec.noise is None else self.spec.noise
+            self._last = self.signal.value + self.chance.uniform(-noise, noise)
+            for fault, (size, since) in self.faults.items():
+                self._last = distort(self._last, fault, size, time.monotonic() - since, self.chance)
+        self.record("reading", self._last)
+        return self._last
+
+    def garbage(self) -> bytes:
+        """What a wrong baud rate makes of a line."""
+        noise = self.chance.randbytes(12).translate(None, b"\r\n")
+        return b"\xfe" + noise

@@ -1,0 +1,66 @@
+"""Virtual wireless nodes and plugs, as a bridge such as Zigbee2MQTT shows them."""
+
+import json
+from collections import deque
+from datetime import UTC, datetime
+from functools import partial
+from typing import Any, ClassVar
+
+from drivers.broker.connection import Connection, Message
+from sim_hw.devices.base import Bench, Signal, VirtualRelay, VirtualSensor
+from sim_hw.scenario import RelaySpec, SensorSpec
+from sim_hw.waiting import wait_until
+
+_SHORTEST_MAX_AGE = 0.5
+_POLL = 0.005
+
+
+class MqttSensor(VirtualSensor):
+    known_faults: ClassVar[tuple[str, ...]] = (*VirtualSensor.known_faults, "late")
+
+    def __init__(
+        self, bench: Bench, spec: SensorSpec, signal: Signal, connection: Connection, url: str
+    ) -> None:
+        super().__init__(bench, spec, signal)
+        self.topic = f"nodes/{spec.name}"
+        self._connection, self._url = connection, url
+
+    def _table(self) -> dict[str, Any]:
+        max_age = f"{max(3 * self.spec.interval, _SHORTEST_MAX_AGE):g}s"
+        reading = {"topic": self.topic, "json": "value", "time": "last_seen", "max_age": max_age}
+        return {"driver": "mqtt", **reading, "broker": {"url": self._url}}
+
+    def report(self) -> None:
+        if self.answering:
+            report = {"value": round(self.measure(), 3), "last_seen": datetime.now(UTC).isoformat()}
+            payload = self.garbage() if "garbage" in self.faults else json.dumps(report).encode()
+            self.bench.later(self.delay, partial(self._connection.publish, Message(self.topic, payload)))
+
+
+class MqttRelay(VirtualRelay):
+    def __init__(self, bench: Bench, spec: RelaySpec, connection: Connection, url: str) -> None:
+        super().__init__(bench, spec)
+        self.topic = f"plugs/{spec.name}"
+        self._connection, self._url = connection, url
+        self._heard: deque[Message] = deque()
+        granted: list[bool] = []
+        connection.subscribe(f"{self.topic}/set", self._heard.append, granted.append)
+        wait_until(lambda: granted, what="the broker")
+        self._poll()
+
+    def _poll(self) -> None:
+        """Commands are obeyed on the rig's thread: the connection's must never wait for the rig's lock."""
+        self.bench.later(_POLL, self._poll)
+        while self._heard:
+            self._obey(self._heard.popleft())
+
+    @property
+    def table(self) -> dict[str, Any]:
+        topics = {"topic": f"{self.topic}/set", "state_topic": self.topic, "state_json": "state"}
+        return {"driver": "mqtt", **topics, "broker": {"url": self._url}}
+
+    def _obey(self, message: Message) -> None:
+        if "silence" not in self.faults and message.payload in (b"ON", b"OFF"):
+            self.command(message.payload == b"ON")
+            state = json.dumps({"state": "ON" if self.closed else "OFF"})
+            self._connection.publish(Message(self.topic, state.encode()))

@@ -1,0 +1,52 @@
+"""The gateway's side of a rig: a configuration that reads all its virtual devices."""
+
+import json
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from sim_hw.devices.base import Signal
+
+
+def _value(value: object) -> str:
+    if isinstance(value, Mapping):
+        return (
+            "{ "
+            + ", ".join(
+                f"{json.dumps(k) if not k.isidentifier() else k} = {_value(v)}" for k, v in value.items()
+            )
+            + " }"
+        )
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(map(_value, value)) + "]"
+    return (
+        repr(float(value)) if isinstance(value, float) else json.dumps(value, ensure_ascii=False, default=str)
+    )
+
+
+def toml_table(heading: str, table: Mapping[str, Any]) -> str:
+    return "\n".join([heading, *(f"{key} = {_value(value)}" for key, value in table.items()), "", ""])
+
+
+def groups(signals: Iterable[Signal], period: float, keys: Mapping[str, Any]) -> str:
+    """One [[group]] for each signal that has sensors. `keys` go into each."""
+    text = ""
+    for signal in (signal for signal in signals if signal.sensors):
+        spec = signal.spec
+        group: dict[str, Any] = {
+            "name": spec.name,
+            "unit": spec.unit,
+            "period": f"{period:g}s",
+            "range": spec.range,
+        }
+        group |= {"tolerance": spec.tolerance, "warmup": f"{_warmup(signal):g}s"}
+        text += toml_table("[[group]]", group | dict(keys))
+        for sensor in signal.sensors:
+            power = {"power": sensor.relay.table} if sensor.relay else {}
+            text += toml_table("[[group.sensor]]", {"name": sensor.name, **sensor.table, **power})
+    return text
+
+
+def _warmup(signal: Signal) -> float:
+    """The slowest sensor's own, and time for it to be heard."""
+    slowest = max(signal.sensors, key=lambda sensor: sensor.spec.warmup).spec
+    return slowest.warmup + 2 * slowest.interval if slowest.warmup else 0.0

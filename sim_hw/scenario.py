@@ -1,0 +1,114 @@
+"""The scenario file: what is measured, the virtual devices, and what happens to them when."""
+
+import math
+from typing import Annotated, Any, Literal
+
+import msgspec
+
+from drivers.common.durations import Seconds
+from drivers.common.errors import InputError
+from drivers.common.settings import Settings
+from drivers.modbus.values import Order, Type
+from drivers.serial.checksums import Checksum
+from drivers.serial.port import Baud, Parity
+from drivers.sim import SignalFault
+
+Name = Annotated[str, msgspec.Meta(pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]{0,47}\Z")]
+Finite = Annotated[float, msgspec.Meta(ge=-1e12, le=1e12)]
+UnitId = Annotated[int, msgspec.Meta(ge=1, le=247)]
+Address = Annotated[int, msgspec.Meta(ge=0, le=65532)]
+Devices = msgspec.Meta(max_length=200)
+SensorKind = Literal["serial", "modbus-rtu", "modbus-tcp", "ds18b20", "hwmon", "iio", "file", "mqtt"]
+RelayKind = Literal["file", "serial", "dtr", "rts", "modbus-rtu", "modbus-tcp", "mqtt"]
+Fault = Literal[
+    SignalFault, "silence", "garbage", "bad-crc", "late", "unplug", "fails-to-wake", "welded", "jammed"
+]
+
+
+class SignalSpec(Settings, frozen=True, kw_only=True):
+    """A true quantity. Its sensors form one group."""
+
+    name: Name
+    value: Finite = 20.0
+    swing: Finite = 0.2
+    unit: str = ""
+    range: tuple[Finite, Finite] = (-40.0, 125.0)
+    tolerance: Annotated[float, msgspec.Meta(gt=0, le=1e12)] = 0.5
+
+
+class BusSpec(Settings, frozen=True, kw_only=True):
+    """Where the devices that name it are served. With neither port nor listen: a pty, or a free TCP port."""
+
+    name: Name
+    port: str | None = None
+    listen: str | None = None
+    baud: Baud = 9600
+    parity: Parity = "none"
+    echo: bool = False
+
+    def __post_init__(self) -> None:
+        if self.port and self.listen:
+            raise InputError("has both port and listen: keep one")
+
+
+class RelaySpec(Settings, frozen=True, kw_only=True):
+    name: Name
+    kind: RelayKind = "file"
+    bus: Name | None = None
+    unit_id: UnitId | None = None
+    coil: Address = 0
+
+
+class SensorSpec(Settings, frozen=True, kw_only=True):
+    name: Name
+    kind: SensorKind = "serial"
+    signal: Name | None = None
+    power: Name | None = None  # a relay's name, or a kind of relay to make for it
+    bus: Name | None = None
+    warmup: Seconds = Seconds(0)
+    noise: Annotated[float, msgspec.Meta(ge=0, le=1e12)] | None = None
+    interval: Seconds = Seconds(0.02)
+    vanishes: bool = False  # its port or folder is gone while it has no power
+    line: str | None = None
+    request: str = ""
+    checksum: Checksum | None = None
+    unit_id: UnitId | None = None
+    register: Address = 0
+    type: Type = "float32"
+    word_order: Order = "big"
+    byte_order: Order = "big"
+    scale: Finite = 1.0
+    gateway: dict[str, Any] = {}  # more keys for its table in the gateway's configuration  # noqa: RUF012
+
+    def __post_init__(self) -> None:
+        if not 0.001 <= self.interval < math.inf or self.warmup == math.inf:
+            raise InputError('interval must be "1ms" or more, and neither it nor warmup can be "never"')
+        if self.line is not None and "{value}" not in self.line:
+            raise InputError('line needs "{value}" where the number goes')
+        if not self.scale:
+            raise InputError("scale cannot be 0")
+
+
+class EventSpec(Settings, frozen=True, kw_only=True):
+    at: Seconds
+    target: Name
+    fault: Fault | None = None
+    size: Finite | None = None
+    lasts: Seconds = msgspec.field(default=Seconds(math.inf), name="for")
+    repair: bool = False
+    value: Finite | None = None
+
+    def __post_init__(self) -> None:
+        if (self.fault is not None) + self.repair + (self.value is not None) != 1:
+            raise InputError("give one of fault, repair = true and value")
+
+
+class Scenario(Settings, frozen=True, kw_only=True):
+    sensor: Annotated[list[SensorSpec], msgspec.Meta(min_length=1), Devices]
+    signal: Annotated[tuple[SignalSpec, ...], Devices] = ()
+    bus: Annotated[tuple[BusSpec, ...], Devices] = ()
+    relay: Annotated[tuple[RelaySpec, ...], Devices] = ()
+    event: Annotated[tuple[EventSpec, ...], msgspec.Meta(max_length=10_000)] = ()
+    broker: str | None = None
+    period: Seconds = Seconds(1)  # in the gateway's configuration
+    seed: int = 1
