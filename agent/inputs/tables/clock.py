@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from agent.inputs.tables.table import Table
 
 _DAY = 86400.0
-_LATEST = 2.5e11  # datetime ends with the year 9999
+_EARLIEST, _LATEST = -5e9, 1.5e10  # about the years 1800 and 2450
 _EXCEL_1970 = 25569
 _EPOCHS = {"unix": 1.0, "unix-ms": 1e-3, "unix-us": 1e-6, "unix-ns": 1e-9}
 _ELAPSED = {
@@ -89,7 +89,7 @@ class Clock:
             seconds = self._from_count(row) if self._count else self._from_text(row)
         except OverflowError:
             return None
-        return seconds if seconds is not None and -_LATEST / 5 < seconds < _LATEST else None
+        return seconds if seconds is not None and _EARLIEST < seconds < _LATEST else None
 
     def error(self, row: Row, advice: str = "") -> InputError:
         order = self._format or self._order
@@ -186,11 +186,17 @@ def _time_column(table: "Table") -> int:
     if choices := dated or stamped:
         exact = table.find("time", "timestamp", "datetime", "date")
         return exact if exact is not None and exact in choices else choices[0]
-    if named:
-        return named[0]
-    if table.columns and not table.has_header and table.is_numeric(0):
-        return 0
+    for column in named if table.has_header else [0]:
+        # "T", or a first column with no name, may as well be a temperature.
+        if (table.has_header and len(table.columns[column]) > 1) or _runs_one_way(table, column):
+            return column
     raise InputError(f"{table.path}: no column holds times: name one with --time. {table.listing()}")
+
+
+def _runs_one_way(table: "Table", column: int) -> bool:
+    counts = [table.reading(row, column, quiet=True) for row in table.sample]
+    counts = [count for count in counts if not math.isnan(count)]
+    return bool(counts) and sorted(counts) in (counts, counts[::-1])
 
 
 def _with_partner(table: "Table", column: int) -> tuple[int, ...]:

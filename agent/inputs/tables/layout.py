@@ -33,7 +33,7 @@ class _Body:
         last_width = median_low(map(len, rows[-5:]))
         while len(rows[0]) < last_width:  # the preamble of a short table reaches this far
             del rows[0]
-        self.width = Counter(map(_used_width, rows)).most_common(1)[0][0]
+        self.width = Counter(map(used_width, rows)).most_common(1)[0][0]
         columns = [[_cell(cells, index) for cells in rows] for index in range(max(map(len, rows)))]
         kinds = {index: column_kind(cells) for index, cells in enumerate(columns)}
         self.typed: dict[int, Kind] = {i: kind for i, kind in kinds.items() if kind in ("number", "time")}
@@ -78,7 +78,7 @@ def find_layout(sample: list[Row], expect: Collection[str], header_line: int | N
     if header is not None:
         return Layout(header, _below_units(sample, header, None if expect else start))
     if start is None:
-        full = (i for i, row in enumerate(sample) if _used_width(row.cells) >= body.width)
+        full = (i for i, row in enumerate(sample) if used_width(row.cells) >= body.width)
         first = next((i for i in full if not is_comment(sample[i].cells, body.width)), 0)
         return Layout(None, first) if expect else Layout(first, _below_units(sample, first, None))
     header = _by_shape(sample[:start], body)
@@ -118,7 +118,7 @@ def _by_names(rows: list[Row], body: _Body, expect: Collection[str]) -> int | No
     if not found[best] or (body.typed and body.is_data(rows[best].cells)):
         return None
     # One known word below full rows is more likely a value, such as a node called "source".
-    below_data = any(_used_width(row.cells) >= body.width for row in rows[:best])
+    below_data = any(used_width(row.cells) >= body.width for row in rows[:best])
     return None if found[best] == 1 and below_data and not body.typed else best
 
 
@@ -156,5 +156,5 @@ def _cell(cells: list[str], index: int) -> str:
     return cells[index] if index < len(cells) else ""
 
 
-def _used_width(cells: list[str]) -> int:
-    return max((index + 1 for index, cell in enumerate(cells) if cell), default=0)
+def used_width(cells: list[str]) -> int:
+    return len(bytes(map(bool, cells)).rstrip(b"\0"))

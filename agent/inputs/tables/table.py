@@ -17,7 +17,7 @@ from agent.inputs.tables.clock import Clock
 from agent.inputs.tables.decimals import NumberReader
 from agent.inputs.tables.delimited import SPACES, DelimitedFile
 from agent.inputs.tables.kinds import Kind, column_kind
-from agent.inputs.tables.layout import find_layout, is_comment
+from agent.inputs.tables.layout import find_layout, is_comment, used_width
 from agent.inputs.tables.rows import SAMPLE_ROWS, Row, Source, TableOptions, quoted
 from drivers.common.errors import InputError
 
@@ -186,8 +186,7 @@ class Table:
             rows = (row.cells for row in data if not row.cells[0].startswith("#"))
             width = max(width, *map(len, rows), 1)
         cells += [""] * (width - len(cells))
-        while len(cells) > 1 and not cells[-1] and not any(any(r.cells[len(cells) - 1 :]) for r in data):
-            cells.pop()
+        del cells[max(1, used_width(cells), *(used_width(row.cells) for row in data)) :]
         return [" ".join(name.split()) or f"column {number}" for number, name in enumerate(cells, 1)]
 
     def _data(self, rows: Iterable[Row], damaged: Callable[[InputError], None] | None) -> Iterator[Row]:
@@ -201,7 +200,7 @@ class Table:
             if cells[0] in openings and cells in self._headings:
                 continue
             if len(cells) < width:
-                if line == self._source.unfinished_line and self._logged and not ragged:
+                if line == self._source.unfinished_line and self._logged and (len(cells) == 1 or not ragged):
                     self.note(f"line {line} is cut off and was left out")
                     continue
                 ragged = True

@@ -9,6 +9,7 @@ import numpy as np
 from agent.core.messages import Floats
 
 _MAX_PERCENT = 25.0
+_EARLY_ROWS = 40
 
 
 class Guess(NamedTuple):
@@ -27,18 +28,25 @@ def guess_settings(start: Floats) -> Guess:
     # The quietest sensor shows the noise: another may be faulty already.
     noise = min((_quantile(step, 0.95) for step in steps), default=0.0)
     resolution = max((float(step[step > 0].min()) for step in steps if step.any()), default=0.0)
-    gap = max((_quantile(np.abs(a - b), 0.75) for a, b in combinations(start.T, 2)), default=0.0)
     swing = min((np.ptp(np.quantile(column, (0.05, 0.95))) for column in series if len(column)), default=0.0)
     if resolution > 0.1 * level and not noise:
         resolution = 0.0  # one jump in a flat record says nothing of the resolution
     if len(readings) and (readings == readings.round()).all():
         resolution = max(resolution, 1.0)
+    gap = max((_usual_gap(a, b, noise + resolution) for a, b in combinations(start.T, 2)), default=0.0)
     tolerance = max(3 * gap + 3 * noise, 4 * noise, 2 * resolution, swing / 4) or 0.02 * level or 1.0
     # Where the scatter is a good part of a positive reading, as with dust or light, it grows with it.
     proportional = len(readings) and readings.min() >= 0 and noise > 0.03 * level > 0
     # The first minutes cannot tell what a quantity may reach: light goes from 0 to 100,000 lux by noon.
     limit = 10.0 ** min(math.ceil(math.log10(max(level, 1.0))) + 6, 300)
     return Guess(_rounded_up(tolerance), _MAX_PERCENT if proportional else 0.0, -limit, limit)
+
+
+def _usual_gap(a: Floats, b: Floats, scatter: float) -> float:
+    """A gap that opens far beyond that of the very first rows is a fault, and must not set the tolerance."""
+    gaps = np.abs(a - b)[~np.isnan(a - b)]
+    early = _quantile(gaps[:_EARLY_ROWS], 0.75)
+    return _quantile(gaps[gaps <= 3 * (early + scatter)], 0.75)
 
 
 def _quantile(values: Floats, share: float) -> float:

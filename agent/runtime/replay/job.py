@@ -73,7 +73,11 @@ def prepare(request: Request, report: Progress = lambda share: None) -> Job:
     )
     plan = make_plan(recording, len(sensors), request, configured)
     inputs = [path for path in (request.file, request.config, rules) if path is not None]
-    return Job(request, recording, plan, Core([plan.spec], engine), config, inputs)
+    try:
+        core = Core([plan.spec], engine)
+    except ValueError as error:
+        raise InputError(f"{rules or request.file}: {error}") from None
+    return Job(request, recording, plan, core, config, inputs)
 
 
 def _sensor_names(table: Table, request: Request, configured: GroupSpec | None) -> list[str]:

@@ -75,7 +75,9 @@ class Recording:
     def _survey(self, report: Progress) -> bool:
         """Checks every row, and tells whether they are in order."""
         ordered, unread = True, set(range(len(self.channels.names)))
+        repeated = 0
         for seconds, _, channel, values in self._entries(report):
+            repeated += seconds == self.last
             if seconds < self.last:
                 ordered = False
             else:
@@ -91,6 +93,11 @@ class Recording:
             raise InputError(f"{self.table.path}: has no number for {names}. {self.table.listing()}")
         for index in sorted(unread):
             self.table.note(f"has no number at all for {quoted(self.channels.origins[index])}")
+        if 4 * repeated > self._count and self.channels.entity_column is None:
+            self.table.note(
+                f"{repeated:,} rows repeat the time before them: check --time, or give --entity and "
+                "--value if the rows are from several devices"
+            )
         return ordered
 
     def _entries(self, report: Progress) -> Iterator[_Entry]:

@@ -11,6 +11,7 @@ from agent.runtime.replay.playback import Step
 
 BINS = 1500
 _BUFFERED_ROWS = 2048
+_LARGEST = 1e100  # a garbled reading must not overflow an axis
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,7 @@ class Trace:
     def _fold(self) -> None:
         if not self._buffer:
             return
-        rows = np.array(self._buffer)
+        rows = np.clip(self._buffer, -_LARGEST, _LARGEST)
         self._buffer.clear()
         in_bin = np.minimum(((rows[:, 0] - self.first) / self.width).astype(int), BINS - 1)
         bins, starts = np.unique(in_bin, return_index=True)

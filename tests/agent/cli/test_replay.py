@@ -133,6 +133,14 @@ def test_an_estimated_range_lets_a_real_excursion_pass(log, replay):
     assert not any(row["failed"] for row in out)
 
 
+def test_an_early_fault_does_not_widen_the_estimated_tolerance(log, replay):
+    series = healthy()
+    series[0, 80:] += 6
+    summary, out = replay(log(series), "--sensors", "a,b")
+    assert summary["settings"]["tolerance"] < 1
+    assert (out[-1]["active"], out[-1]["failed"]) == ("b", "a")
+
+
 def test_options_override_the_configuration(log, replay, sparewatch, tmp_path):
     config = tmp_path / "agent.toml"
     config.write_text(CONFIG.format(gateway=""))
@@ -243,6 +251,7 @@ def test_a_real_fault_fails_over_and_a_subscriber_hears_every_row(shared, replay
     faulty = np.flatnonzero(wrong & ((a > 1000) if name == "pm25-jumps" else (a == -1)))
     failover = next(event for event in summary["events"] if event["type"] == "failover")
     assert failover["sensor"] == "b"
+    assert np.abs(faulty - failover["row"]).min() <= 10
     assert not any("b" in row["failed"] for row in out)
     assert np.mean([out[row]["active"] == "b" for row in faulty]) > 0.8
 

@@ -71,6 +71,11 @@ def test_a_plain_count_takes_its_unit_from_the_name(saved, name, seconds):
     assert times(saved(log(0, 1500, name=name))) == [0, seconds]
 
 
+def test_a_temperature_called_t_is_not_the_time(saved):
+    with pytest.raises(InputError, match="no column holds times"):
+        saved(log(21.5, 21.4, 21.6, name="T")).clock()
+
+
 def test_a_spreadsheet_date_is_not_taken_for_seconds(saved):
     text = log("45376.6041666667", "45376.625")
     with pytest.raises(InputError, match="--date-format excel or --date-format seconds"):
