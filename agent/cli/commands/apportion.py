@@ -1,0 +1,33 @@
+"""`sparewatch apportion`"""
+
+from pathlib import Path
+
+import click
+
+from agent.cli.options import FILE, json_option, plot_option
+from agent.cli.output import print_json
+
+
+@click.command()
+@click.argument("file", type=FILE)
+@click.option(
+    "--method",
+    type=click.Choice(["equal", "present-rates", "minimum-effort", "feasibility"]),
+    help="Only this one. Otherwise every method that the file has the data for.",
+)
+@plot_option
+@json_option
+def command(file: Path, method: str | None, plot: Path | None, as_json: bool) -> None:
+    """Share a system's target failure rate among its parts."""
+    from agent.cli.reports.apportion import print_apportionment
+    from agent.planning.systems.apportion import apportion
+
+    result = apportion(file, method)
+    if plot:
+        from agent.plots.apportion import plot_apportionment
+
+        plot_apportionment(plot, result)
+    if as_json:
+        print_json(result)
+    else:
+        print_apportionment(result)

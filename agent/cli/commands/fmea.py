@@ -1,0 +1,44 @@
+"""`sparewatch fmea`"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from agent.cli.options import FILE, json_option, plot_option
+from agent.cli.output import print_json
+from agent.cli.table_options import table_options as with_table_options
+
+if TYPE_CHECKING:
+    from agent.inputs.tables import TableOptions
+
+
+@click.command()
+@click.argument("file", type=FILE)
+@click.option("--out", type=FILE, metavar="FILE", help="Write the ranked sheet as CSV.")
+@with_table_options
+@plot_option
+@json_option
+def command(
+    file: Path, out: Path | None, table_options: "TableOptions", plot: Path | None, as_json: bool
+) -> None:
+    """Rank failure modes by severity × occurrence × detection.
+
+    FILE is a CSV or xlsx sheet with the columns item, mode, severity, occurrence and detection.
+    """
+    from agent.cli.reports.fmea import print_fmea, write_fmea
+    from agent.cli.reports.planning import check_not_input
+    from agent.planning.systems.fmea import rank_modes
+
+    check_not_input(out, file)
+    fmea = rank_modes(file, table_options)
+    if out:
+        write_fmea(out, fmea)
+    if plot:
+        from agent.plots.fmea import plot_fmea
+
+        plot_fmea(plot, fmea)
+    if as_json:
+        print_json(fmea)
+    else:
+        print_fmea(fmea)

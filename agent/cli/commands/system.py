@@ -1,0 +1,72 @@
+"""`sparewatch system`"""
+
+from pathlib import Path
+
+import click
+
+from agent.cli.options import FILE, HOURS, json_option, plot_option
+from agent.cli.options import _check_plot as check_plot
+from agent.cli.output import print_json, progress
+
+
+def _times(ctx: click.Context, param: click.Parameter, given: tuple[str, ...]) -> list[float]:
+    return [HOURS(time, param, ctx) for times in given for time in times.split(",")]
+
+
+@click.command()
+@click.argument("files", type=FILE, nargs=-1, required=True, metavar="FILE...")
+@click.option(
+    "--time",
+    "times",
+    multiple=True,
+    callback=_times,
+    metavar="DURATION[,...]",
+    help="Instead of the file's mission_time. With several, the details are for the longest.",
+)
+@click.option("--top", metavar="NAME", help="The block or gate to solve, instead of the whole.")
+@click.option(
+    "--list", "listed", type=click.IntRange(0, 10_000), default=10, help="How many sets and parts to list."
+)
+@click.option(
+    "--max-nodes", type=click.IntRange(1_000, 200_000_000), help="The limit on the work.  [default: 4000000]"
+)
+@click.option(
+    "--diagram", type=FILE, metavar="FILE", callback=check_plot, help="Draw the system, .png or .svg."
+)
+@plot_option
+@json_option
+def command(
+    files: tuple[Path, ...],
+    times: list[float],
+    top: str | None,
+    listed: int,
+    max_nodes: int | None,
+    diagram: Path | None,
+    plot: Path | None,
+    as_json: bool,
+) -> None:
+    """Exact reliability of a block diagram, fault tree or event tree, and its weakest part.
+
+    FILE is TOML, or Open-PSA MEF, which may span several files.
+    """
+    from agent.analytics.structure.engine import MAX_NODES
+    from agent.cli.reports.system import print_analysis
+    from agent.planning.systems.analysis import Solver, load_model
+
+    model = load_model(files, top)
+    with progress("Solving") as done:
+        solver = Solver(model, max_nodes or MAX_NODES)
+        done(0.4)
+        analysis = solver.analyse(times, listed, done)
+    if plot:
+        from agent.plots.system import plot_system
+
+        plot_system(plot, solver, analysis)
+    if diagram:
+        from agent.plots.diagram import draw_system
+
+        draw_system(diagram, model, analysis)
+    if as_json:
+        print_json(analysis)
+    else:
+        print_analysis(analysis, listed)

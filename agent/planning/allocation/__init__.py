@@ -1,0 +1,1 @@
+"""Redundancy allocation: how many of which part go into each subsystem, solved exactly."""

@@ -1,0 +1,1 @@
+"""Block diagrams, fault trees and event trees; failure-mode sheets; apportionment."""
