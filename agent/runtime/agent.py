@@ -113,7 +113,7 @@ class Agent:
 
     def _start(self, stack: ExitStack) -> None:
         config = self._first.config
-        store = Store(config.state_dir, config.outbox)
+        store = Store(config.state_dir, config.outbox, monotonic=self._now)
         stack.callback(store.close)
         self.outlet = Outlet(self.loop, store, self._out, self._serve_command)
         stack.callback(self.outlet.stop)

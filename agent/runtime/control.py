@@ -42,6 +42,7 @@ class ControlServer:
     def __init__(self, folder: Path, answer: Answer) -> None:
         self._path, self._answer = folder / SOCKET_NAME, answer
         self._places = threading.Semaphore(_MAX_CLIENTS)
+        self._closed = threading.Event()
         self._listener = socket.socket(socket.AF_UNIX)
         try:
             self._path.unlink(missing_ok=True)  # left by a crash
@@ -55,6 +56,7 @@ class ControlServer:
         threading.Thread(target=self._accept, name="control", daemon=True).start()
 
     def close(self) -> None:
+        self._closed.set()
         with suppress(OSError):
             self._listener.shutdown(socket.SHUT_RDWR)  # ends the accept
         self._listener.close()
@@ -62,9 +64,14 @@ class ControlServer:
             self._path.unlink()
 
     def _accept(self) -> None:
-        with suppress(OSError):
-            while self._places.acquire():
+        while self._places.acquire():
+            try:
                 client, _ = self._listener.accept()
+            except OSError:  # closed, or out of descriptors for now
+                self._places.release()
+                if self._closed.wait(1.0):
+                    return
+            else:
                 threading.Thread(target=self._serve, args=(client,), name="control", daemon=True).start()
 
     def _serve(self, client: socket.socket) -> None:

@@ -1,5 +1,6 @@
 """The groups of one configuration at work: read, step the core, switch, and then tell."""
 
+import time
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
@@ -19,6 +20,7 @@ from agent.runtime.schedule import Schedule
 from agent.runtime.switching import Switchboard
 from drivers.broker.message import Message
 
+SENDING_COST = 4  # of a value, as a multiple of judging it
 SETTLE_SECONDS = 0.05  # how long messages wait for the switches; a slower one finishes in the background
 
 
@@ -36,6 +38,7 @@ class Plant:
             self.core, devices.sensors, devices.relays, schedule, (loop, buses, switchboard)
         )
         self._settle = min([SETTLE_SECONDS, *(spec.period / 4 for spec in specs)])
+        self._shed = 0
         self._unseen = np.ones(len(specs), bool)
         self._subscriptions: list[Callable[[], None]] = []
 
@@ -85,7 +88,9 @@ class Plant:
         self._switchboard.advance()
         self._follow_features()
         if batch := self.sampler.collect(self._clock.monotonic()):
+            began = time.thread_time()
             self._step(batch)
+            self._make_way(time.thread_time() - began)
         now = self._clock.monotonic()
         self.sampler.open_due(now)
         return min(self.sampler.next_time(now), self._switchboard.next_time)
@@ -98,6 +103,12 @@ class Plant:
         if effects.changed or effects.switches:
             self.sampler.ask_newly_polled(now)
         return effects, states
+
+    def _make_way(self, worked: float) -> None:
+        """When neither can keep up, sampling must not crowd out the sending of what it has sampled."""
+        shedding, self._shed = self.sampler.shed > self._shed, self.sampler.shed
+        if shedding and (link := self._outlet.publisher.status()).connected and link.backlog_values:
+            self.sampler.resting_until = self._clock.monotonic() + SENDING_COST * worked
 
     def _follow_features(self) -> None:
         """A feature may have changed the core."""

@@ -6,23 +6,17 @@ from typing import Any
 import numpy as np
 
 from agent.core.core import Core
-from agent.core.estimates import estimate
+from agent.core.estimates import Reliability, estimate
 from agent.core.messages import Event, GroupState, Ints
 from agent.publish.settings import DEFAULT_HEARTBEAT_S
 from agent.runtime.config import Config
+from agent.runtime.logs import log
 from agent.runtime.outlet import Outlet
 from agent.runtime.settings import HOUR
 
 STATE_SECONDS = 30.0
 STATES_PER_SECOND = 10  # a large gateway refreshes each group more rarely
 RELIABILITY_SECONDS = 600.0  # exposure is stored as often
-_ROUTINE_ROLES = ("standby", "waking")
-
-
-def _essence(state: GroupState) -> object:
-    """What a restart must not forget. A proof test does not change it."""
-    roles = tuple(None if s.role in _ROUTINE_ROLES else s.role for s in state.sensors.values())
-    return roles, state.level, state.disagreement, state.acknowledged, state.standby
 
 
 class Reports:
@@ -37,20 +31,18 @@ class Reports:
         self._state_due = np.full(len(config.groups), -np.inf)
         self._reliability_due = np.full(len(config.groups), -np.inf)
         self._essences: list[object] = [None] * len(config.groups)
-        self._modes: list[str] = [spec.standby for spec in config.specs]
 
     def snapshots(self, groups: Iterable[int]) -> dict[str, dict[str, Any]]:
         return {self._config.specs[group].name: self._core.snapshot(group) for group in groups}
 
     def changes(self, states: dict[int, GroupState], events: Sequence[Event], now: float) -> None:
         """Store what matters together with its events, then publish the groups' new states."""
-        essential = [group for group, state in states.items() if _essence(state) != self._essences[group]]
+        essential = [group for group, state in states.items() if self._note_essence(group, state)]
         if essential or events:
             self._outlet.publisher.record(events=events, snapshots=self.snapshots(essential), urgent=True)
         for group, state in states.items():
-            if not self._metered[group] or _essence(state) != self._essences[group]:
+            if not self._metered[group] or group in essential:
                 self._publish_state(group, state, now)
-            self._essences[group] = _essence(state)
         self._publish_reliability(essential, now)
 
     def refresh(self, stepped: Ints, now: float) -> None:
@@ -60,17 +52,39 @@ class Reports:
             self._publish_reliability(due, now)
             self._outlet.publisher.record(snapshots=self.snapshots(due))
 
+    def _note_essence(self, group: int, state: GroupState) -> bool:
+        """Whether something changed that a restart must not forget. Taking turns is routine."""
+        routine = ("standby", "waking", "active") if state.standby == "alternate" else ("standby", "waking")
+        roles = [None if sensor.role in routine else sensor.role for sensor in state.sensors.values()]
+        policy = (state.standby, self._core.power.interval[group])
+        essence = (roles, state.level, state.disagreement, state.acknowledged, policy)
+        before, self._essences[group] = self._essences[group], essence
+        return essence != before
+
     def _publish_state(self, group: int, state: GroupState, now: float) -> None:
-        self._state_due[group], self._modes[group] = now + self._refresh[group], state.standby
+        self._state_due[group] = now + self._refresh[group]
         self._outlet.document(f"{self._config.specs[group].name}/state", state)
 
     def _publish_reliability(self, groups: list[int], now: float) -> None:
         if not groups:
             return
-        core, horizon_h = self._core, self._config.gateway.horizon / HOUR
-        outlooks = estimate(
-            core.specs, core.exposure(), core.healthy, horizon_h, standby=self._modes, groups=groups
-        )
         self._reliability_due[groups] = now + np.maximum(self._refresh[groups], RELIABILITY_SECONDS)
+        try:
+            outlooks = self._estimate(groups)
+        except Exception:  # an estimate is not worth a failover
+            log.exception("reliability could not be estimated")
+            return
         for group, outlook in zip(groups, outlooks, strict=True):
-            self._outlet.document(f"{core.specs[group].name}/reliability", outlook)
+            self._outlet.document(f"{self._core.specs[group].name}/reliability", outlook)
+
+    def _estimate(self, groups: list[int]) -> list[Reliability]:
+        core = self._core
+        return estimate(
+            core.specs,
+            core.exposure(),
+            core.healthy,
+            self._config.gateway.horizon / HOUR,
+            standby=core.power.mode,
+            proof_test=core.power.interval.tolist(),
+            groups=groups,
+        )

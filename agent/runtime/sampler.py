@@ -17,6 +17,7 @@ from agent.runtime.switching import Relay, Switchboard
 from drivers.protocols import Sensor
 
 GATHER_SECONDS = 0.005  # how long quick buses wait for each other, to share a step
+MIN_SPAN = 0.1  # a shorter period gets this long for its reads, as a busy machine can pause any thread
 READ_SHARE = 0.95  # of the period, after which a reading is late
 STALL_SHARE = 0.25  # of the period: if we notice a deadline this much after it, the delay was ours
 
@@ -26,7 +27,7 @@ class _Round:
     """One tick of one cohort. `groups` and `awaited` shrink as readings come."""
 
     groups: Ints
-    period: float
+    span: float
     opened: float
     deadline: float
     awaited: Ints = field(default_factory=lambda: np.empty(0, np.intp))
@@ -66,6 +67,7 @@ class Sampler:
         self._duty = np.array([spec.duty_cycle for spec in core.specs], bool)
         self._rounds: list[_Round] = []
         self._dropped = 0
+        self.resting_until = -math.inf
 
     @property
     def shed(self) -> int:
@@ -73,7 +75,7 @@ class Sampler:
         return self._dropped + self._schedule.skipped
 
     def next_time(self, now: float) -> float:
-        times = [self._schedule.next_time]
+        times = [max(self._schedule.next_time, self.resting_until)]
         for round_ in self._rounds:
             gathered = round_.opened + GATHER_SECONDS
             times.append(gathered if gathered > now or not round_.awaited.size else round_.deadline)
@@ -99,16 +101,21 @@ class Sampler:
         self._switchboard.set(moves)
 
     def open_due(self, now: float) -> None:
+        if now < self.resting_until:
+            return
         for groups, period, tick in self._schedule.due(now):
             free = groups[~self._open[groups]]
             self._dropped += len(groups) - len(free)
+            if not free.size:
+                continue
             self._open[free] = True
             # A tick that starts well behind time is taken for when it really was.
             self._times[free] = np.maximum(self._times[free], tick if now - tick < period / 2 else now)
             members = self._members(free)
             self._readings[members] = np.nan
             self._asked[members] = self._awaited[members] = False
-            self._rounds.append(_Round(free, period, now, now + READ_SHARE * period))
+            span = max(period, MIN_SPAN)
+            self._rounds.append(_Round(free, span, now, now + READ_SHARE * span))
             self._ask(self._rounds[-1], members, now)
 
     def ask_newly_polled(self, now: float) -> None:
@@ -187,7 +194,7 @@ class Sampler:
                 self._miss({sensor: Fault("warming up", "switch")})
             else:
                 round_.unpowered.append(sensor)
-        times = (round_.opened + GATHER_SECONDS, round_.deadline, round_.deadline + round_.period)
+        times = (round_.opened + GATHER_SECONDS, round_.deadline, round_.deadline + round_.span)
         for name, numbers in by_bus.items():
             bus = self._buses[name]
             if bus.hung_at <= now:
@@ -226,11 +233,11 @@ class Sampler:
     def _finished(self, round_: _Round, now: float) -> Ints:
         groups = round_.groups
         if round_.awaited.size:
-            waiting = np.isin(groups, self._core.group_of[round_.awaited])
+            waiting = np.bincount(self._core.group_of[round_.awaited], minlength=len(self._open))[groups] > 0
             round_.groups = groups[waiting]
             return groups[~waiting]
         round_.groups = groups[:0]
-        if now > round_.deadline + STALL_SHARE * round_.period:  # too old to serve, and no sensor's fault
+        if now > round_.deadline + STALL_SHARE * round_.span:  # too old to serve, and no sensor's fault
             self._dropped += len(groups)
             self._close(groups)
             return groups[:0]

@@ -1,5 +1,6 @@
 """The running agent against mosquitto, beside a bare paho publisher. Needs Linux's /proc."""
 
+import logging
 import random
 import subprocess
 import sys
@@ -85,7 +86,7 @@ def ten_pairs(folder):
             row("Ten pairs: resident", f"{resident_mib(process):.1f} MiB", "", "48 MiB")
 
 
-def a_day_of_writes(folder, hours=1):
+def a_day_of_writes(folder, hours=2):
     """In virtual time, in this process."""
     from agent.runtime.agent import Agent
     from agent.runtime.clock import VirtualClock
@@ -170,6 +171,7 @@ def wake(folder):
 
 
 if __name__ == "__main__":
+    logging.disable(logging.WARNING)
     works = {work.__name__: work for work in (ten_pairs, a_day_of_writes, thousand_pairs, overload, wake)}
     with tempfile.TemporaryDirectory() as scratch:
         for name in sys.argv[1:] or works:

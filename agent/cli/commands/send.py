@@ -85,8 +85,7 @@ def command(
     if as_json:
         print_json({"id": order["id"], **reply})
     else:
-        click.echo(
-            printable(f"{'Done' if reply['ok'] else 'Refused'}: {reply['message']}"), err=not reply["ok"]
-        )
+        verdict, message = "Done" if reply["ok"] else "Refused", reply["message"].removeprefix("refused: ")
+        click.echo(printable(f"{verdict}: {message}"), err=not reply["ok"])
     if not reply["ok"]:
         raise SystemExit(1)

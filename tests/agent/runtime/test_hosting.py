@@ -42,6 +42,13 @@ def test_a_features_table_is_checked_like_the_agents_own(bench, pump, table, mes
         load_config(bench.path)
 
 
+def test_a_gateway_may_have_features_and_no_group(bench, pump):
+    ticks = []
+    pump.start = lambda _, host: host.every(1, lambda: ticks.append(host.snapshot().values))
+    bench.run('[pump]\nname = "pump"', 2.5)
+    assert ticks == [{}] * 3
+
+
 def test_a_feature_hears_values_documents_and_events(bench, pump):
     values, topics, events = [], set(), []
 

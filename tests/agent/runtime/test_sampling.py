@@ -128,6 +128,28 @@ def test_proof_tests_cost_a_metered_link_no_messages(bench):
     assert len(bench.said("tank/value")) <= 3
 
 
+def test_taking_turns_is_published_but_is_no_news_for_the_model(bench):
+    bench.run(group(keys='standby = "alternate"'), 200)
+    assert {state["active"] for state in bench.said("tank/state")} == {"a", "b"}
+    assert len(bench.said("tank/reliability")) == 1
+
+
+def test_the_first_value_of_a_long_period_waits_for_the_warm_up(bench):
+    bench.run(group(period="10m", keys='warmup = "5s"'), 6)
+    assert bench.served["tank"] == [(pytest.approx(5, abs=0.01), GOOD)]
+
+
+def test_a_command_in_the_middle_of_a_tick_costs_the_spare_no_reading(bench):
+    def slow():
+        bench.signals.clear()
+        bench.agent.submit({"action": "proof-test", "group": "tank"}).result(30)
+        return 20.0
+
+    bench.run(group(keys='proof_test = "1h"'), 10.5, {9.5: bench.does("tank.a", slow)})
+    assert bench.reads["tank.b"][-1] == pytest.approx(10, abs=0.01)
+    assert not any(state["sensors"]["b"]["reasons"] for state in bench.said("tank/state"))
+
+
 def test_stopping_closes_the_drivers_and_ends_the_threads(bench):
     before = set(threading.enumerate())
     bench.run(group(), 3)

@@ -93,7 +93,7 @@ def test_a_duty_cycled_sensor_has_power_only_around_its_readings(bench):
         (pytest.approx(60 * n + 2 * (not on), abs=0.01), on) for n in range(10) for on in (True, False)
     ]
     assert bench.reads["tank.a"] == pytest.approx([60 * n + 2 for n in range(10)], abs=0.01)
-    assert {value["quality"] for value in bench.said("tank/value")[2:]} == {"good"}
+    assert {value["quality"] for value in bench.said("tank/value")} == {"good"}
 
 
 def test_a_shared_switch_stays_on_while_any_group_needs_it(bench):
