@@ -1,7 +1,8 @@
 """The reliability of six arms of parallel diodes, which fail open or short.
 
-An arm fails when all its diodes are open, or any is shorted. A fuse on each diode turns a short into an open,
-which is the plain redundancy of Karbasian and others (2019). Without fuses each added diode is one more to short.
+An arm fails when all its diodes are open, or any is shorted. A fuse on each diode turns a short into an
+open, which is the plain redundancy of Karbasian and others (2019). Without fuses, each added diode is one more
+that can short.
 """
 
 from typing import NamedTuple
@@ -46,7 +47,7 @@ def outlook(rates: Floats, working: NDArray[np.bool_], horizon_h: float, *, fuse
     failed = float(failed_by(np.array([horizon_h]))[0])
     if not alive.all():
         return Outlook(0.0, 1.0, 0.0, 1 - failed)
-    # Over the logarithm of time the integrand is smooth and dies at both ends, so equal steps are exact enough.
+    # Over the logarithm of time the integrand is smooth and dies at both ends, so equal steps will do.
     step = 0.2
     hours = np.exp(np.arange(np.log(1e-9 / rates.max()), np.log(40 / rates.min()), step))
     return Outlook(1 - failed, failed, float((1 - failed_by(hours)) @ hours * step), 1 - failed)

@@ -24,7 +24,8 @@ _UNKNOWN_STRESS = 0.5  # a diode rated for twice its working voltage, as is usua
 
 
 def temperature_factor(junction_c: ArrayLike) -> NDArray[np.float64]:
-    return np.exp(-3091 * (1 / (np.asarray(junction_c, float) + 273) - 1 / 298))
+    factor: NDArray[np.float64] = np.exp(-3091 * (1 / (np.asarray(junction_c, float) + 273) - 1 / 298))
+    return factor
 
 
 def stress_factor(voltage_stress: float) -> float:

@@ -33,7 +33,7 @@ def encode(packet: Packet, amperes_per_count: float, volts_per_count: float) -> 
     head = _HEADER.pack(
         MAGIC, mask, 0, counts.shape[1], counter, packet.rate, amperes_per_count, volts_per_count
     )
-    body = head + counts.T.tobytes()
+    body: bytes = head + counts.T.tobytes()
     return body + _CRC.pack(zlib.crc32(body))
 
 
@@ -74,7 +74,7 @@ class Decoder:
 
 def _samples(body: bytes, rows: list[int], amperes: float, volts: float) -> NDArray[np.float64]:
     counts = np.frombuffer(body, "<i2", offset=_HEADER.size).reshape(-1, len(rows)).T
-    samples = counts * amperes
+    samples: NDArray[np.float64] = counts * amperes
     samples[-1] = counts[-1] * volts
     if len(rows) == 4:
         return samples

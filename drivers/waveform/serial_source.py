@@ -18,7 +18,7 @@ _GATHER = 0.03
 
 
 class SerialWaveform:
-    class Options(Settings, kw_only=True):
+    class Options(Settings, frozen=True, kw_only=True):
         port: str
         baud: Baud = 921_600
 

@@ -20,7 +20,7 @@ _BLOCKED_COOLING = 0.15
 _SETTLING_CYCLES = 12
 
 
-class SimFault(Settings, kw_only=True):
+class SimFault(Settings, frozen=True, kw_only=True):
     """`where` is an arm ("b-"), one of its diodes ("b-2"), or a phase. Overheating is the whole bridge's."""
 
     mode: Mode
@@ -88,7 +88,8 @@ class SimBridge:
             within = (at[at.astype(int) == cycle] - cycle) * STEPS
             parts.append([np.interp(within, np.arange(STEPS + 1), row) for row in self._waves])
         self.taken += count
-        return np.concatenate(parts, axis=1) + self._noise * self._random.standard_normal((4, count))
+        waves: Floats = np.concatenate(parts, axis=1)
+        return waves + self._noise * self._random.standard_normal((4, count))
 
     def telemetry(self) -> dict[str, float]:
         """The slow values: "vdc", "idc", "ripple", "heatsink", and for each diode as in "b-1.current"."""

@@ -19,7 +19,7 @@ _MOST_BEHIND = 2.0  # seconds; after a longer stall the simulation goes on from 
 
 
 class SimWaveform:
-    class Options(Settings, kw_only=True):
+    class Options(Settings, frozen=True, kw_only=True):
         load: Load = "resistor"
         frequency: Annotated[float, Meta(ge=40, le=420)] = 50.0
         line_voltage: Annotated[float, Meta(ge=12, le=1e5)] = 400.0

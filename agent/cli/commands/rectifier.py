@@ -1,6 +1,7 @@
 import math
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import click
 
@@ -8,12 +9,13 @@ from agent.cli.options import FILE, HOURS, json_option, plot_option
 from agent.cli.table_options import table_options as with_table_options
 from drivers.common.errors import InputError
 
+F = TypeVar("F", bound=Callable[..., Any])
 _QUALITIES = ("jantxv", "jantx", "jan", "lower", "plastic")
 _ENVIRONMENTS = ("ground-benign", "ground-fixed", "ground-mobile", "naval-sheltered", "naval-unsheltered")
 _POSITIVE = click.FloatRange(1e-9, 1e12)
 
 
-def _column(name: str, what: str) -> Any:
+def _column(name: str, what: str) -> Callable[[F], F]:
     return click.option(f"--{name}", metavar="COLUMN", help=f"The column of {what}, by name or number.")
 
 

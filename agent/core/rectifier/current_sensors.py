@@ -56,6 +56,6 @@ def wrong_line(currents: Floats) -> int | None:
 
 
 def six_pulse(vdc: Floats, noise: float) -> bool:
-    """Whether a mean cycle of the DC voltage shows all six pulses, which no bridge with a lost phase gives."""
+    """Whether a mean cycle of the DC voltage shows all six pulses, as it cannot with a lost phase."""
     harmonics = np.abs(np.fft.rfft(vdc)) * 2 / POINTS
     return bool(harmonics[6] > max(1.5 * harmonics[2], 1.5 * harmonics[1], noise))

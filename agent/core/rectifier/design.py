@@ -40,8 +40,8 @@ class Design:
         if self.diodes_per_arm == 1 or self.fused:
             return []
         return [
-            "parallel diodes without a fuse each make a bridge less reliable than single ones: three failures "
-            "in four are shorts, and any one short takes the arm"
+            "parallel diodes without a fuse each make a bridge less reliable than single ones: three "
+            "failures in four are shorts, and any one short takes the arm"
         ]
 
 

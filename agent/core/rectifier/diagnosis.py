@@ -74,8 +74,8 @@ def supply_period(currents: Floats, rate: float, idle_current: float = 0.0) -> f
     if rate < _SLACK * SAMPLES_PER_CYCLE * LOWEST_HZ:
         raise UnfitCapture(
             "too-slow",
-            f"the capture is sampled too slowly: {rate:.4g} samples a second; take {SAMPLES_PER_CYCLE} or more "
-            "a cycle, which is 1600 a second at 50 Hz",
+            f"the capture is sampled too slowly: {rate:.4g} samples a second; "
+            f"take {SAMPLES_PER_CYCLE} or more a cycle, which is 1600 a second at 50 Hz",
         )
     if count < _SLACK * SAMPLES_PER_CYCLE or count / rate < MIN_CYCLES / HIGHEST_HZ * _SLACK:
         raise UnfitCapture("too-short", f"{too_short}; {need}")

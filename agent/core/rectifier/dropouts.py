@@ -74,7 +74,7 @@ def find_pulses(currents: Floats, noise: float) -> list[Pulses]:
 
 
 def _first_misses(carried: Floats, bridge: Floats, noise: float) -> Ints:
-    """Turns missed out of steady running while the load stayed, even if the upset starves the opposite arm."""
+    """Turns missed out of steady running while the load stayed, even if the opposite arm starves next."""
     if carried.size < 6:
         return np.zeros(0, np.intp)
     before, earlier, now = carried[1:-4], carried[:-5], carried[2:-3]

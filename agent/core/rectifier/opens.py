@@ -40,7 +40,7 @@ def find_opens(cycle: Floats, noise: float, *, derived: int | None, order: str |
     peak = np.abs(steady).max()
     level = np.minimum(steady[_PATHS[:, 0]], -steady[_PATHS[:, 1]]).max(axis=1)
     # The two measured lines' gain errors leak into a derived one.
-    floor = np.where((derived == _PATHS).any(axis=1), 0.04, 0.02) * peak + 1.5 * noise
+    floor = np.where([derived in path for path in _PATHS.tolist()], 0.04, 0.02) * peak + 1.5 * noise
     conducts = np.clip((level - floor) / (0.025 * peak + noise), 0, 1)
     cost = _ASSUMED + _CONTRADICTED * (~_ALLOWED @ conducts) + _STARVED * (_ALLOWED @ (1 - conducts))
     # An uneven supply starves a path together with its mirror, which is one assumption and not two.
@@ -60,9 +60,10 @@ def find_opens(cycle: Floats, noise: float, *, derived: int | None, order: str |
 
 
 def _starved_first(conducts: Floats, order: str | None) -> Floats:
-    """How far each explanation starves the first path after a gap, which finds the DC voltage at its lowest."""
+    """How far each explanation starves the first path after a gap, when the DC voltage is lowest."""
     follows_gap = _ALLOWED & ~np.roll(_ALLOWED, -1 if order == "acb" else 1, axis=1)
-    return follows_gap @ (1 - conducts)
+    starved: Floats = follows_gap @ (1 - conducts)
+    return starved
 
 
 def _pulse_degrees(cycle: Floats) -> float:

@@ -105,7 +105,8 @@ def _is_noisy(samples: Floats, resolution: float) -> bool:
 def smoothed(rows: Floats) -> Floats:
     """Resampled rows averaged over 15 degrees, which is less than any pulse lasts."""
     padded = np.concatenate([rows[:, :1], rows, rows[:, -1:]], axis=1)
-    return (padded[:, :-2] + padded[:, 1:-1] + padded[:, 2:]) / 3
+    means: Floats = (padded[:, :-2] + padded[:, 1:-1] + padded[:, 2:]) / 3
+    return means
 
 
 def asymmetry(cycle: Floats) -> Floats:

@@ -4,7 +4,7 @@ from typing import Literal
 
 import msgspec
 
-# Line current is positive into the bridge, so arm 2k carries the positive half of phase k, 2k + 1 the negative.
+# Line current is positive into the bridge, so arm 2k carries phase k's positive half, 2k + 1 its negative.
 ARMS = ("a+", "a-", "b+", "b-", "c+", "c-")
 PHASES = ("a", "b", "c")
 CURRENTS = ("ia", "ib", "ic")

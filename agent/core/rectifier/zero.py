@@ -20,7 +20,7 @@ def _mean_cycle(vdc: Floats) -> Floats:
 
 
 def _lopsidedness(cycle: Floats, vdc: Floats) -> float:
-    """Some open pairs leave smooth currents symmetric but for their means. The DC voltage still shows them."""
+    """Some open pairs leave smooth currents symmetric but for their means. The DC voltage shows them."""
     volts = _mean_cycle(vdc)
     once_a_cycle = abs(np.fft.rfft(volts)[1]) * 2 / POINTS / max(np.abs(volts).max(), 1e-300)
     return max(float(asymmetry(cycle)), float(once_a_cycle))

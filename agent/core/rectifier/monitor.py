@@ -1,0 +1,238 @@
+"""One bridge over time: the evidence, each diode's verdict and the bridge's, and the life used."""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import msgspec
+import numpy as np
+
+from agent.analytics.fuzzy import Engine
+from agent.core.messages import Floats
+from agent.core.rectifier.design import Design, reverse_voltage
+from agent.core.rectifier.judge import Cause, Judge, Verdict
+from agent.core.rectifier.telemetry import Baseline, Point, Telemetry
+from agent.core.rectifier.terms import ARMS, BridgeFault, Diagnosis, UnfitCapture
+from agent.core.rectifier.windows import Finding
+
+_DIODE_CAUSES = (
+    Cause("short", "shorted", high=0.5),
+    Cause("intermittent", "dropouts", high=1.2),
+    Cause("open", "blocked", high=0.5),
+    Cause("open", "share", low=0.25),
+    Cause("overheating", "heat", high=0.8),
+    Cause("hogging", "share", high=1.35),
+    Cause("ageing", "drop", high=5.0),
+)
+_BRIDGE_CAUSES = (
+    Cause("phase", "phase", high=0.5),
+    Cause("heat", "heat", high=0.97),
+    Cause("arm", "arm", low=0.8),
+    Cause("voltage", "voltage", low=1.01),
+    Cause("heat", "heat", high=0.8),
+    Cause("ripple", "ripple", high=0.9),
+)
+_HALF_LIFE, _MOST_DROPOUTS = 600.0, 6.0
+_IN_DOUBT = 0.5
+_FRESH = 1.5  # seconds for which a window's evidence stands
+_STEADY_WINDOWS = 5  # in a row, before trouble with the measurement is reported, or its end
+
+
+class Engines(NamedTuple):
+    diode: Engine
+    bridge: Engine
+
+
+class DiodeRecord(msgspec.Struct, frozen=True):
+    verdict: Verdict
+    life_used: float
+    dropouts: float
+    baseline: Baseline
+
+
+class BridgeRecord(msgspec.Struct, frozen=True):
+    """What outlasts a restart."""
+
+    verdict: Verdict
+    diodes: dict[str, DiodeRecord]
+    lost_phase: str | None = None
+    phase_order: str | None = None
+
+
+class Steady:
+    """A value that changes only once it has been offered several times in a row."""
+
+    def __init__(self) -> None:
+        self.value: str | None = None
+        self._offered: str | None = None
+        self._times = 0
+
+    def offer(self, value: str | None) -> None:
+        self._times = self._times + 1 if value == self._offered else 1
+        self._offered = value
+        if self._times >= _STEADY_WINDOWS:
+            self.value = value
+
+
+class BridgeMonitor:
+    def __init__(self, design: Design, engines: Engines) -> None:
+        self.design, self.names = design, design.diode_names
+        self.diodes = Judge(engines.diode, _DIODE_CAUSES, len(self.names))
+        self.whole = Judge(engines.bridge, _BRIDGE_CAUSES, 1)
+        self.telemetry = Telemetry(design)
+        self.life_used = np.zeros(len(self.names))
+        self.latest: Diagnosis | None = None
+        self.lost_phase: str | None = None
+        self.bad_sensor, self.unfit, self.phase_order = Steady(), Steady(), Steady()
+        self._dropouts = np.zeros(6)
+        self._modes: dict[str, str] | None = (
+            None  # by arm or phase, in the latest window that showed the diodes
+        )
+        self._seen = self._judged = -math.inf
+
+    def observe(self, now: float, finding: Finding) -> None:
+        """Takes one window of waveforms."""
+        self._seen = now
+        if isinstance(finding, UnfitCapture):
+            self.latest = None
+            self.unfit.offer(finding.problem)
+            self._note(finding.suspected or None)
+        else:
+            self.latest = finding
+            self.unfit.offer(None)
+            if not finding.idle:
+                self.bad_sensor.offer(finding.bad_sensor)
+            if finding.phase_order and not finding.faults:
+                self.phase_order.offer(finding.phase_order)
+            self._note(finding.faults if finding.arm_currents else None)
+        self._judge(now)
+
+    def measure(self, now: float, readings: Mapping[Point, float]) -> None:
+        """Takes one round of slow values, with NaN for those that were missed."""
+        streaming = now - self._seen <= _FRESH
+        if not streaming:
+            self.latest = self._modes = None
+        arms = None
+        if self.latest and (self.latest.idle or self.latest.arm_currents):
+            arms = np.array([self.latest.arm_currents.get(arm, 0.0) for arm in ARMS])
+        self.telemetry.update(readings, arms, even=not self._modes and not self.whole.failed[0])
+        if not streaming:  # one pace for both kinds of evidence, so that neither is counted twice
+            self._judge(now)
+
+    def rest(self) -> None:
+        """It is being connected or disconnected: what was last measured no longer holds."""
+        self.latest = self._modes = None
+        self.telemetry.clear()
+
+    def _note(self, faults: tuple[BridgeFault, ...] | None) -> None:
+        """`faults` is None when the window showed nothing of the diodes."""
+        before, self._modes = self._modes or {}, None
+        if faults is None:
+            return
+        self._modes = {fault.where: fault.mode for fault in faults}
+        for index, arm in enumerate(ARMS):
+            came_back = before.get(arm) in ("open", "short") and not faults
+            if came_back or self._modes.get(arm) == "intermittent":
+                self._dropouts[index] = min(self._dropouts[index] + 1, _MOST_DROPOUTS)
+
+    def _judge(self, now: float) -> None:
+        if self._judged > -math.inf:
+            self._dropouts *= 0.5 ** ((now - self._judged) / _HALF_LIFE)
+        self._judged = now
+        heat = (self.telemetry.junction - 25) / (self.design.max_temperature - 25)
+        blocked, shorted, dropouts = np.repeat(self._arm_evidence(), self.design.diodes_per_arm, axis=1)
+        slow = {"share": self.telemetry.share, "heat": heat, "drop": self.telemetry.drop_rise}
+        self.diodes.step({"blocked": blocked, "shorted": shorted, "dropouts": dropouts, **slow})
+        lost = next((where for where, mode in (self._modes or {}).items() if mode == "phase-loss"), None)
+        self.lost_phase = lost or self.lost_phase
+        # A diode is only in doubt until its own verdict, so that no bridge fails without a named cause.
+        health = np.where(self.diodes.failed, 0.0, np.maximum(self.diodes.health, _IN_DOUBT))
+        vdc, ripple = self.vdc, self.ripple_pct
+        evidence = {
+            "arm": np.fmin.reduce(health.reshape(6, -1).max(axis=1)),
+            "phase": math.nan if self._modes is None else float(lost is not None),
+            "heat": np.fmax.reduce(heat),
+            "voltage": vdc / self.design.min_vdc if vdc is not None and self.design.min_vdc else math.nan,
+            "ripple": ripple / limit
+            if ripple is not None and (limit := self.design.max_ripple_pct)
+            else math.nan,
+        }
+        self.whole.step(
+            {name: np.array([value]) for name, value in evidence.items()}, confirmed=evidence["arm"] == 0
+        )
+
+    def _arm_evidence(self) -> Floats:
+        """Rows blocked, shorted and dropouts. An arm that had no turn shows nothing."""
+        evidence = np.full((3, 6), np.nan)
+        if (modes := self._modes) is None:
+            return evidence
+        for index, arm in enumerate(ARMS):
+            mode = modes.get(arm)
+            if mode or not (arm[0] in modes or "short" in modes.values() or self._starved(arm)):
+                evidence[:, index] = mode == "open", mode == "short", round(self._dropouts[index], 2)
+        return evidence
+
+    def _starved(self, arm: str) -> bool:
+        currents = self.latest.arm_currents if self.latest else {}
+        return not currents or currents[arm] < 0.02 * max(currents.values())
+
+    @property
+    def vdc(self) -> float | None:
+        return self.latest.vdc if self.latest else self.telemetry.get("vdc")
+
+    @property
+    def idc(self) -> float | None:
+        measured = self.telemetry.get("idc")
+        return self.latest.idc if measured is None and self.latest else measured
+
+    @property
+    def ripple_pct(self) -> float | None:
+        if self.latest:
+            return self.latest.ripple_pct
+        ripple, vdc = self.telemetry.get("ripple"), self.telemetry.get("vdc")
+        return None if ripple is None or not vdc or vdc < 1 else 100 * ripple / vdc
+
+    def failure_rates(self) -> Floats:
+        """Each diode's, per hour, as it is loaded now."""
+        junction = np.where(
+            np.isnan(self.telemetry.junction), self.design.temperature, self.telemetry.junction
+        )
+        stress = None if self.vdc is None else reverse_voltage(self.vdc, self.ripple_pct)
+        return self.design.diode.failure_rate(junction, stress)
+
+    def mend(self, diodes: list[int], *, new: bool) -> None:
+        """Forgets the verdicts on `diodes` and on the bridge, and for `new` diodes their past."""
+        for diode in diodes:
+            self.diodes.restore(diode, Verdict())
+            self._dropouts[diode // self.design.diodes_per_arm] = 0
+            if new:
+                self.life_used[diode] = 0
+                self.telemetry.forget(diode)
+        self.rest()
+        if not self.diodes.failed.reshape(6, -1).all(axis=1).any():
+            self.whole.restore(0, Verdict())
+
+    def record(self) -> BridgeRecord:
+        dropouts = np.repeat(self._dropouts, self.design.diodes_per_arm)
+        diodes = {
+            name: DiodeRecord(
+                self.diodes.verdict(i),
+                float(self.life_used[i]),
+                float(dropouts[i]),
+                dict(self.telemetry.baselines[i]),
+            )
+            for i, name in enumerate(self.names)
+        }
+        return BridgeRecord(self.whole.verdict(0), diodes, self.lost_phase, self.phase_order.value)
+
+    def restore(self, record: BridgeRecord) -> None:
+        """A bridge that was rebuilt with another number of diodes starts afresh."""
+        if list(record.diodes) != self.names:
+            return
+        self.whole.restore(0, record.verdict)
+        self.lost_phase, self.phase_order.value = record.lost_phase, record.phase_order
+        for index, diode in enumerate(record.diodes.values()):
+            self.diodes.restore(index, diode.verdict)
+            self.life_used[index] = diode.life_used
+            self._dropouts[index // self.design.diodes_per_arm] = diode.dropouts
+            self.telemetry.baselines[index] = dict(diode.baseline)

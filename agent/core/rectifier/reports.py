@@ -1,0 +1,152 @@
+"""A rectifier's `state` and `reliability`, from its verdicts and its measured temperatures."""
+
+import math
+
+import numpy as np
+
+from agent.analytics.bridge import Outlook, outlook
+from agent.analytics.markov import StandbyModel, evaluate
+from agent.core.health.evidence import TRUSTED
+from agent.core.messages import Role, Status
+from agent.core.rectifier import wording
+from agent.core.rectifier.design import working_diodes
+from agent.core.rectifier.monitor import BridgeMonitor
+from agent.core.rectifier.payloads import (
+    BridgeReliability,
+    BridgeState,
+    DiodeReliability,
+    DiodeState,
+    RectifierReliability,
+    RectifierState,
+)
+from agent.core.rectifier.rectifier import Rectifier
+
+
+def _shown(value: float | None, digits: int = 3) -> float | None:
+    return None if value is None or not math.isfinite(value) else round(float(value), digits)
+
+
+def state(rectifier: Rectifier, now: float) -> RectifierState:
+    active = rectifier.members[rectifier.active]
+    return RectifierState(
+        level=rectifier.level,
+        healthy=rectifier.healthy,
+        active=None if active.maintenance else active.name,
+        sensors={member.name: _bridge_state(rectifier, now, i) for i, member in enumerate(rectifier.members)},
+        standby=rectifier.spec.standby,
+        acknowledged=rectifier.acknowledged,
+    )
+
+
+def _bridge_state(rectifier: Rectifier, now: float, bridge: int) -> BridgeState:
+    member, gear = rectifier.members[bridge], rectifier.gear
+    monitor, latest = member.monitor, member.monitor.latest
+    reasons = [*wording.diode_troubles(monitor), *wording.bridge_troubles(monitor)]
+    reasons += wording.measuring_troubles(monitor)
+    reasons += [f"{signal} cannot be read: {why}" for signal, why in member.unheard.items()]
+    if gear.trouble[bridge] or member.stuck:
+        reasons.append(f"its switch fails: {gear.trouble[bridge] or 'it would not close'}")
+    role: Role = "standby"
+    status: Status = "maintenance-required" if reasons else "ok"
+    if member.maintenance:
+        role, status = "maintenance", "function-check"
+    elif member.failed:
+        role, status = "failed", "failure"
+    else:
+        if bridge == rectifier.active:
+            role = "active" if gear.ready(now, bridge) else "waking"
+        if (cause := monitor.whole.cause(0)) and cause.name in ("heat", "ripple", "voltage"):
+            status = "out-of-specification"
+    idc = monitor.idc
+    return BridgeState(
+        role=role,
+        health=_shown(monitor.whole.health[0]),
+        confidence=round(float(monitor.whole.confidence[0]), 3),
+        status=status,
+        reasons=tuple(reasons),
+        rules=monitor.whole.rules(0),
+        awake=bool(gear.connected[bridge]),
+        idle=latest.idle if latest else idc is not None and abs(idc) <= monitor.design.idle_current,
+        faults=wording.arm_faults(monitor),
+        bad_sensor=monitor.bad_sensor.value,
+        frequency_hz=_shown(latest.frequency_hz, 2) if latest else None,
+        vdc=_shown(monitor.vdc, 2),
+        idc=_shown(idc),
+        ripple_pct=_shown(monitor.ripple_pct, 2),
+        unbalance_pct=_shown(latest.unbalance_pct, 2) if latest else None,
+        heatsink_c=_shown(monitor.telemetry.get("heatsink"), 1),
+        diodes={name: _diode_state(monitor, diode) for diode, name in enumerate(monitor.names)},
+    )
+
+
+def _diode_state(monitor: BridgeMonitor, diode: int) -> DiodeState:
+    judge, condition = monitor.diodes, wording.condition(monitor, diode)
+    status: Status = "ok"
+    if judge.failed[diode]:
+        status = "failure"
+    elif judge.warned[diode]:
+        status = "out-of-specification" if condition == "overheating" else "maintenance-required"
+    elif judge.health[diode] < TRUSTED:
+        status = "out-of-specification"
+    return DiodeState(
+        arm=monitor.names[diode][:2],
+        condition=condition,
+        failed=bool(judge.failed[diode]),
+        health=_shown(judge.health[diode]),
+        confidence=round(float(judge.confidence[diode]), 3),
+        status=status,
+        rules=judge.rules(diode),
+        current_a=_shown(monitor.telemetry.current[diode]),
+        junction_c=_shown(monitor.telemetry.junction[diode], 1),
+        drop_rise_pct=_shown(monitor.telemetry.drop_rise[diode], 1),
+    )
+
+
+def reliability(rectifier: Rectifier, horizon_h: float) -> RectifierReliability:
+    """A group's Markov model over bridges, each failing at the constant rate that matches its own outlook."""
+    spec, healthy = rectifier.spec, rectifier.healthy
+    bridges = {member.name: _bridge_reliability(member.monitor, horizon_h) for member in rectifier.members}
+    serving = [bridges[member.name] for member in rectifier.members if member.serviceable]
+    # A spare at rest is cool, but will run as hot as the bridge that it replaces: take the weakest.
+    sound: list[BridgeReliability] | list[Outlook] = [bridge for bridge in serving if bridge.mttf_h]
+    if not sound:
+        rates = rectifier.members[rectifier.active].monitor.failure_rates().reshape(6, -1)
+        sound = [outlook(rates, np.ones(rates.shape, bool), horizon_h, fused=spec.design.fused)]
+    chance, mttf_h = max(bridge.unreliability for bridge in sound), min(bridge.mttf_h for bridge in sound)
+    rate = max(-math.log1p(-chance) / horizon_h, 1e-30) if chance < 0.999 else 1 / mttf_h
+    model = StandbyModel(
+        standby="hot" if spec.standby == "hot" else "cold",
+        members=len(rectifier.members),
+        failure_rate=np.array([rate, 1 / mttf_h]),
+        repair_rate=1 / spec.mttr_h,
+    )
+    figures = evaluate(model, horizon_h, healthy)
+    return RectifierReliability(
+        horizon_h=horizon_h,
+        availability=float(figures.availability[0]),
+        unavailability=float(figures.unavailability[0]),
+        reliability=float(figures.reliability[0]),
+        unreliability=float(figures.unreliability[0]),
+        mttf_h=float(figures.mttf_h[1]) if np.isfinite(figures.mttf_h[1]) else None,
+        failure_rate_per_h=rate,
+        repair_rate_per_h=1 / spec.mttr_h,
+        members=len(rectifier.members),
+        healthy=healthy,
+        standby=spec.standby,
+        diodes_per_arm=spec.design.diodes_per_arm,
+        fused=spec.design.fused,
+        bridges=bridges,
+    )
+
+
+def _bridge_reliability(monitor: BridgeMonitor, horizon_h: float) -> BridgeReliability:
+    rates, broken = monitor.failure_rates(), wording.broken_diodes(monitor)
+    working = ~broken & working_diodes(wording.arm_faults(monitor), monitor.design.diodes_per_arm)
+    figures = outlook(rates.reshape(6, -1), working, horizon_h, fused=monitor.design.fused)
+    diodes = {
+        name: DiodeReliability(failure_rate_per_h=None if gone else float(rate), life_used=float(used))
+        for name, gone, rate, used in zip(
+            monitor.names, broken.ravel(), rates, monitor.life_used, strict=True
+        )
+    }
+    return BridgeReliability(**figures._asdict(), diodes=diodes)

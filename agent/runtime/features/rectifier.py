@@ -1,0 +1,82 @@
+"""[[rectifier]]: three-phase diode bridges, watched through their waveforms and slow values."""
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import get_args
+
+import msgspec
+
+from agent.core.messages import Action, Reply
+from agent.core.rectifier.rectifier import Record
+from agent.runtime.config import Config
+from agent.runtime.features._rectifier_parts import build_bridge, build_engines, place_of
+from agent.runtime.features._rectifier_settings import RectifierSettings
+from agent.runtime.features._rectifier_watch import Watch
+from agent.runtime.host import Document, Host
+from agent.runtime.logs import log
+from drivers.common.errors import InputError
+from drivers.protocols import Context
+
+SETTINGS = list[RectifierSettings]
+_SAVE_EVERY = 1800.0  # seconds; between verdicts only the life used changes
+
+
+def names(settings: list[RectifierSettings]) -> Iterable[str]:
+    return [rectifier.name for rectifier in settings]
+
+
+def check(settings: list[RectifierSettings], config: Config) -> list[str]:
+    shared = Context(folder=config.folder, mqtt=config.mqtt.broker() if config.mqtt else None)
+
+    def context(group: str, name: str, period: float) -> Context:
+        return replace(shared, group=group, name=name, period=period)
+
+    warnings, streams = [], []
+    users: Counter[str] = Counter()
+    for rectifier in settings:
+        place = place_of(config, rectifier)
+        build_engines(config, rectifier)
+        warnings += [f"{place}: {warning}" for warning in rectifier.spec().design.warnings()]
+        for bridge in rectifier.bridge:
+            parts = build_bridge(config, rectifier, bridge, context)
+            users.update(device.bus for device in parts)
+            streams += [(f'{place}, bridge "{bridge.name}"', parts.waveform.bus)] if parts.waveform else []
+    for place, bus in streams:
+        if users[bus] > 1:
+            raise InputError(
+                f"{place}, waveform: {bus} is also another device's: a stream needs a port to itself"
+            )
+    return warnings
+
+
+def start(settings: list[RectifierSettings], host: Host) -> None:
+    watches: dict[str, Watch] = {}
+
+    def save() -> None:
+        host.save({name: msgspec.to_builtins(watch.core.record()) for name, watch in watches.items()})
+
+    def handle(command: Document) -> Reply | None:
+        watch = watches.get(command.get("group") or "")
+        return watch.command(command) if watch else None
+
+    stored = host.load()
+    for rectifier in settings:
+        watches[rectifier.name] = Watch(rectifier, host, _record(stored, rectifier.name), save)
+    for watch in watches.values():
+        host.on_stop(watch.stop)
+        watch.start()
+    for action in get_args(Action):
+        host.handle(action, handle)
+    host.every(_SAVE_EVERY, save)
+    host.on_stop(save)
+
+
+def _record(stored: object, name: str) -> Record | None:
+    if not isinstance(stored, dict) or name not in stored:
+        return None
+    try:
+        return msgspec.convert(stored[name], Record)
+    except msgspec.ValidationError as error:
+        log.warning('rectifier "%s" starts afresh, as its saved state makes no sense: %s', name, error)
+        return None
