@@ -173,8 +173,6 @@ class Keeper:
                         f"{count} unsent {kind} were dropped, oldest first: the outbox was full or damaged"
                     )
                     drafts.append(draft(Event(None, None, f"{kind}-lost", message), stamp, count=count))
-        for event in drafts:
-            log.warning("%s", event["message"])
         store.stage(drafts, {})
         return bool(drafts)
 

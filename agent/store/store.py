@@ -29,6 +29,13 @@ def _new_identity() -> str:
     return os.urandom(6).hex()
 
 
+class Notice(NamedTuple):
+    """Something about the store itself that subscribers must hear."""
+
+    type: str
+    message: str
+
+
 class Header(msgspec.Struct):
     store: str = msgspec.field(default_factory=_new_identity)
     last_id: int = 0
@@ -36,13 +43,7 @@ class Header(msgspec.Struct):
     age: float = 0.0  # seconds of running time
     spool: Tally = msgspec.field(default_factory=Tally)
     events: Tally = msgspec.field(default_factory=Tally)
-
-
-class Notice(NamedTuple):
-    """Something about the store itself that subscribers must hear."""
-
-    type: str
-    message: str
+    notices: list[Notice] = []  # kept until they have become events
 
 
 class Store:
@@ -67,6 +68,7 @@ class Store:
         except BaseException:
             self._disk.close()
             raise
+        self.notices = self._header.notices = self._header.notices + self.notices
         self._born = monotonic() - self._header.age
         self.spool = Queue("spool", self._header.spool, history=False)
         self.events = Queue("events", self._header.events, history=True)
@@ -74,6 +76,7 @@ class Store:
         self._explain_last_run()
         self._header.running = True
         self.commit()
+        self._disk.mark(not self.durable)
 
     @property
     def identity(self) -> str:
@@ -164,13 +167,13 @@ class Store:
     def _explain_last_run(self) -> None:
         if self._disk.marked:
             self._change_identity()
-            self._disk.mark(False)
             loss = "ended while the disk could not be written: what it had not sent by then is lost"
         elif self._header.running:
             loss = "did not stop cleanly: up to one second of its last values may be missing"
         else:
             return
-        self.notices.append(Notice("restarted", f"the agent's last run {loss}"))
+        if (notice := Notice("restarted", f"the agent's last run {loss}")) not in self.notices:
+            self.notices.append(notice)
 
     def _number(self, drafts: list[Document]) -> tuple[list[Document], list[Row]]:
         header = self._header

@@ -148,6 +148,7 @@ def test_a_run_that_ends_on_a_full_disk_is_announced_by_the_next_under_a_new_sto
     with full_disk():
         during = add_event(store)
         store.close()
+    Store(tmp_path).close()  # a run too short to tell anyone
     store = Store(tmp_path)
     assert "could not be written" in store.notices[0].message
     assert store.identity not in (before["store"], during["store"])

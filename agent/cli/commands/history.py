@@ -1,0 +1,79 @@
+import time
+from datetime import UTC, datetime
+from pathlib import Path
+
+import click
+
+from agent.cli.options import FILE, json_option
+from agent.cli.output import print_json
+from drivers.common.durations import parse_seconds
+from drivers.common.errors import InputError
+
+PARTS = ("events", "outages", "rates")
+
+
+def _moment(ctx: click.Context, param: click.Parameter, text: str | None) -> float | None:
+    if text is None:
+        return None
+    try:
+        moment = datetime.fromisoformat(text)
+        return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+    except ValueError:
+        try:
+            return time.time() - parse_seconds(text)
+        except InputError:
+            raise InputError(
+                f'--{param.name} {text}: write a time like "2030-01-31T12:00", or how long ago, like "7d"'
+            ) from None
+
+
+@click.command()
+@click.argument("config", type=FILE)
+@click.option("--show", type=click.Choice(PARTS), help="Only this part.")
+@click.option("--group", metavar="NAME", help="Only this group.")
+@click.option(
+    "--type", "types", multiple=True, metavar="TYPE", help="Only events of this type. May be repeated."
+)
+@click.option("--since", metavar="TIME", callback=_moment, help='A date or time in UTC, or an age like "7d".')
+@click.option("--until", metavar="TIME", callback=_moment, help="Likewise.")
+@click.option(
+    "--last",
+    type=click.IntRange(min=1),
+    help="Only so many of the latest events and outages. Tables show 30.",
+)
+@click.option(
+    "--out", type=FILE, metavar="FILE.csv", help="Export the events, or the part that --show names."
+)
+@json_option
+def command(
+    config: Path,
+    show: str | None,
+    group: str | None,
+    types: tuple[str, ...],
+    since: float | None,
+    until: float | None,
+    last: int | None,
+    out: Path | None,
+    as_json: bool,
+) -> None:
+    """Show and export past events, outages and measured rates.
+
+    Works while the agent runs. CONFIG may also be the state directory.
+    """
+    from agent.cli.reports import history as report
+    from agent.runtime.config import find_state_dir
+    from agent.store.history import Selection, read_history
+
+    if out is not None and out.suffix.lower() != ".csv":
+        raise InputError(f"--out {out}: the name must end in .csv")
+    place = config if config.suffix == ".db" else find_state_dir(config)
+    history = read_history(place, Selection(group, types, since, until, last))
+    parts = {part: history[part] for part in PARTS if show in (None, part)}
+    if out is not None:
+        report.export(out, show or "events", history[show or "events"])
+    if as_json:
+        print_json(parts)
+    elif out is not None:
+        click.echo(f"Wrote {len(history[show or 'events'])} row(s) of {show or 'events'} to {out}")
+    else:
+        report.print_history(parts, last)

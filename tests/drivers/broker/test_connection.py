@@ -1,0 +1,153 @@
+import queue
+import tracemalloc
+
+import pytest
+
+from drivers.broker.client import MAX_PACKET, BufferedClient
+from drivers.broker.connection import Connection, Message
+from drivers.broker.settings import BrokerSettings
+from drivers.broker.window import MAX_IN_FLIGHT
+from drivers.common.errors import BusError
+from sim_hw.waiting import wait_until
+from tests.hil.proxy import Proxy
+
+
+@pytest.fixture(params=["3.1.1", "5"])
+def connect(request):
+    made = []
+
+    def make(url, **options):
+        made.append(Connection(BrokerSettings(url=url, protocol=request.param), **options))
+        made[-1].start()
+        made[-1].wait_connected(30)
+        return made[-1]
+
+    yield make
+    for connection in made:
+        connection.stop()
+
+
+def test_a_callback_that_raises_ends_nothing(broker, connect, caplog):
+    def fail(*_):
+        raise RuntimeError("a bug")
+
+    connection, heard = connect(broker.url, on_connect=fail), []
+    connection.subscribe("a/#", fail, ready=fail)
+    connection.subscribe("a/#", heard.append)
+    for number in range(3):
+        connection.publish(Message("a/b", b"%d" % number), fail)
+    wait_until(lambda: len(heard) == 3)
+    assert broker.log.count("New client connected") == 1
+    assert caplog.text.count("callback failed") == 1
+
+
+def test_an_exception_inside_paho_is_followed_by_a_new_connection(broker, connect, monkeypatch):
+    changes = []
+    connection = connect(
+        broker.url, on_connect=lambda: changes.append("up"), on_disconnect=lambda: changes.append("down")
+    )
+    with monkeypatch.context() as patch:
+        patch.setattr(BufferedClient, "loop_misc", lambda self: 1 / 0)
+        connection.publish(Message("a", b""))
+        wait_until(lambda: "down" in changes)
+    wait_until(lambda: changes[-1] == "up")
+    connection.deliver(Message("a", b""), 30)
+
+
+def test_what_is_published_offline_is_reported_and_never_sent_later(broker, connect):
+    subscriber, outcomes = broker.subscribe(), queue.SimpleQueue()
+    with Proxy(broker.port) as link:
+        connection = connect(link.url)
+        link.silence()
+        connection.publish(Message("a", b"in flight"), outcomes.put)
+        link.cut()
+        assert outcomes.get(timeout=30) == 0
+        connection.publish(Message("a", b"offline"), outcomes.put)
+        assert outcomes.get(timeout=30) == 0
+        link.cut()
+        link.resume()
+        wait_until(lambda: connection.connected)
+        connection.deliver(Message("a", b"online"), 30)
+    subscriber.wait_for("a", lambda message: message.text == "online")
+    assert [message.text for message in subscriber.messages] == ["online"]
+
+
+def test_paho_is_given_a_small_window_and_an_urgent_message_passes_the_rest(broker, connect, monkeypatch):
+    given, publish = [], BufferedClient.publish
+    monkeypatch.setattr(BufferedClient, "publish", lambda *call: (given.append(call[1]), publish(*call))[1])
+    subscriber, outcomes = broker.subscribe("urgent"), queue.SimpleQueue()
+    with Proxy(broker.port) as link:
+        connection = connect(link.url)
+        link.silence()
+        connection.send([Message("bulk", b"x")] * 3000, outcomes.put)
+        wait_until(lambda: given)
+        connection.send([Message("urgent", b"x")], urgent=True)
+        wait_until(lambda: "urgent" in given)
+        assert len(given) <= MAX_IN_FLIGHT
+        link.resume()
+        assert outcomes.get(timeout=30) == 3000
+        subscriber.wait_for("urgent")
+
+
+def test_subscriptions_return_after_a_restart_and_end_when_asked(broker, connect):
+    connection, heard, granted = connect(broker.url), [], []
+    connection.subscribe("a/+", heard.append, granted.append)
+    connection.subscribe("end", heard.append)
+    wait_until(lambda: granted)
+    broker.restart()
+    wait_until(lambda: granted == [True, True])
+    connection.deliver(Message("a/1", b""), 30)
+    wait_until(lambda: heard)
+    connection.unsubscribe("a/+", heard.append)
+    connection.send([Message("a/2", b""), Message("end", b"", qos=0)])
+    wait_until(lambda: len(heard) == 2)
+    assert [message.topic for message in heard] == ["a/1", "end"]
+
+
+def test_a_bad_topic_costs_only_its_own_message(broker, connect):
+    connection, granted = connect(broker.url), []
+    connection.subscribe("a/#/b", print, granted.append)
+    with pytest.raises(BusError, match="did not accept"):
+        connection.deliver(Message("a/+", b""), 30)
+    connection.deliver(Message("a", b""), 30)
+    assert granted == [False]
+
+
+def test_the_will_is_heard_once_after_a_clean_stop_and_after_a_cut(broker, connect):
+    subscriber, wills = broker.subscribe(), iter(range(9))
+    with Proxy(broker.port) as link:
+        connection = connect(link.url, will=lambda: Message("will", b"%d" % next(wills)))
+        link.cut()
+        subscriber.wait_for("will")
+        wait_until(lambda: broker.log.count("New client connected") == 3 and connection.connected)
+        connection.stop(30)
+        wait_until(lambda: "disconnected." in broker.log)
+    subscriber.publish("end", "")
+    subscriber.wait_for("end")
+    assert [message.text for message in subscriber.on("will")] == ["0", "1"]
+
+
+def test_a_huge_message_is_not_held_in_memory(broker, connect):
+    connection, heard = connect(broker.url), []
+    broker.subscribe("none").publish("big", bytes(12 * MAX_PACKET), retain=True)
+    tracemalloc.start()
+    try:
+        connection.subscribe("big", lambda message: heard.append(len(message.payload)))
+        wait_until(lambda: heard)
+        assert tracemalloc.get_traced_memory()[1] < 8 * MAX_PACKET
+    finally:
+        tracemalloc.stop()
+    connection.deliver(Message("a", b""), 30)
+
+
+def test_a_broker_that_is_down_is_named_and_logged_once(broker, caplog):
+    broker.stop()
+    connection = Connection(BrokerSettings(url=broker.url))
+    connection.start()
+    wait_until(lambda: connection.problem)
+    with pytest.raises(BusError, match=f"broker {broker.url}: nothing listens there"):
+        connection.wait_connected(0.7)
+    broker.start()
+    wait_until(lambda: connection.connected)
+    connection.stop()
+    assert caplog.text.count("nothing listens") == 1
