@@ -11,15 +11,18 @@ MAX_CASES = 200
 _POINTS = 9
 
 
-class Amount(click.FloatRange):
+class Amount(click.ParamType):  # type: ignore[type-arg, unused-ignore]
     """A number within bounds. click's own range lets "nan" through."""
 
     name = "number"
 
+    def __init__(self, least: float, most: float) -> None:
+        self._least, self._most = least, most
+
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
-        number = super().convert(value, param, ctx)
-        if number != number:
-            self.fail("nan is not a number", param, ctx)
+        number = click.FLOAT.convert(value, param, ctx)
+        if not self._least <= number <= self._most:
+            self.fail(f"{value} is not a number from {self._least:g} to {self._most:g}", param, ctx)
         return number
 
 

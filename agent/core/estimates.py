@@ -47,7 +47,7 @@ class Reliability(msgspec.Struct, frozen=True):
     members: int
     healthy: int
     standby: str
-    proof_test_h: float
+    proof_test_h: float | None
 
 
 @dataclass(frozen=True, slots=True)
@@ -100,7 +100,7 @@ def estimate(
 
 def reliability_curve(spec: GroupSpec, outlook: Reliability, times_h: ArrayLike) -> tuple[Floats, Floats]:
     """Reliability and unreliability at `times_h` from now, with the state and rates of `outlook`."""
-    spec = _in_force(spec, outlook.standby, outlook.proof_test_h * _HOUR)
+    spec = _in_force(spec, outlook.standby, (outlook.proof_test_h or math.inf) * _HOUR)
     model = group_model([spec], outlook.failure_rate_per_h, outlook.repair_rate_per_h)
     figures = evaluate(model, times_h, outlook.healthy)
     return figures.reliability, figures.unreliability
@@ -109,7 +109,8 @@ def reliability_curve(spec: GroupSpec, outlook: Reliability, times_h: ArrayLike)
 def group_model(specs: Sequence[GroupSpec], failure_rate: ArrayLike, repair_rate: ArrayLike) -> StandbyModel:
     """The model of groups of one mode and size, which run along the last axis of the rates."""
     standby = "cold" if specs[0].standby == "auto" else specs[0].standby
-    longest_sleep = [min(s.proof_interval, s.turn if standby == "alternate" else math.inf) for s in specs]
+    # Members take turns at a proof test, so turns add no tests; a budget of wakes may make them rarer.
+    intervals = [max(s.proof_interval, (standby != "warm") * _HOUR / s.max_wakes_per_hour) for s in specs]
     return StandbyModel(
         standby=standby,
         members=len(specs[0].sensors),
@@ -119,7 +120,7 @@ def group_model(specs: Sequence[GroupSpec], failure_rate: ArrayLike, repair_rate
         dormant_rate=None if standby == "warm" else np.asarray(failure_rate) * _dormant_ratio(specs),
         wake_failure=[spec.wake_failure for spec in specs],
         warmup_h=[spec.warmup / _HOUR for spec in specs],
-        proof_test_h=np.array(longest_sleep) / _HOUR,
+        proof_test_h=np.array(intervals) / _HOUR,
         period_h=[spec.period / _HOUR for spec in specs],
     )
 
@@ -169,7 +170,7 @@ def _outlooks(batch: Sequence[_Group], totals: Floats, horizon_h: float) -> list
         [len(spec.sensors) for spec in specs],
         [group.healthy for group in batch],
         [spec.standby for spec in specs],
-        [spec.proof_interval / _HOUR for spec in specs],
+        _finite(np.array([spec.proof_interval for spec in specs]) / _HOUR),
     ]
     return [Reliability(float(horizon_h), *row) for row in zip(*columns, strict=True)]
 

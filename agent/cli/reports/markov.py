@@ -80,4 +80,5 @@ def _print_figures(document: dict[str, Any]) -> None:
     )
     mttf = document["mttf_h"]
     years = f" ({mttf / 8760:.4g} years)" if unit == "h" and 8760 <= mttf < math.inf else ""
-    click.echo(f"Mean time to the first outage (MTTF): {mttf:.6g} {unit}{years}\n")
+    amount = f"{mttf:.6g}" if mttf < math.inf else "more than 1e308"
+    click.echo(f"Mean time to the first outage (MTTF): {amount} {unit}{years}\n")

@@ -3,12 +3,14 @@
 import re
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from agent.inputs.tables import Table, TableOptions, open_table
+from agent.inputs.tables.names import folded
 from agent.planning.maintenance.delay import Aligned, Delay, History, align, estimate_delay
 from agent.planning.maintenance.settings import HistorySettings
 from drivers.common.errors import InputError, suggest
@@ -31,32 +33,41 @@ def read_delay(
     """The events around the actions, and the delay that they show. The reader's remarks go to `notes`."""
     table = open_table(path, options, expect=("ts", "time", "group", "sensor", "type", "event", "message"))
     written = [settings.action] if isinstance(settings.action, str) else settings.action
-    words, counted = ([word.strip().lower() for word in names] for names in (written, settings.events))
+    words, counted = (list(map(_label, names)) for names in (written, settings.events))
+    group = None if settings.group is None else _label(settings.group)
     events = _read_events(table, words)
     notes += table.notes
     try:
-        aligned = align(_histories(events, words, counted, settings.group), settings.window)
+        aligned = align(_histories(events, words, counted, group), settings.window)
         return aligned, estimate_delay(aligned)
     except ValueError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+@lru_cache(maxsize=4096)
+def _label(text: str) -> str:
+    """A type or a group's name, however it was typed."""
+    return folded(text).rstrip(".")
 
 
 def _read_events(table: Table, words: Sequence[str]) -> list[_Event]:
     kind, group, message = table.find("type", "event"), table.find("group"), table.find("message")
     if kind is None:
         raise InputError(f'{table.path}: an event history needs a "type" column: add it. {table.listing()}')
-    clock = table.clock(table.find("ts"))
+    clock, trust = table.clock(table.find("ts")), table.find("clock")
     naming = re.compile("|".join(rf"\b{re.escape(word)}\b" for word in words if word) or "$^", re.IGNORECASE)
     events: list[_Event] = []
     for row in table.rows():
         if len(events) == MAX_EVENTS:
             raise table.error(row, None, f"is past the limit of {MAX_EVENTS:,} events: export a shorter time")
+        if trust is not None and row.cells[trust] == "unsynced":
+            table.note("some events were stamped by a clock not known to be set, so their times may be wrong")
         text = "" if message is None else row.cells[message]
         events.append(
             _Event(
                 clock.seconds(row) / 3600,
-                "" if group is None else table.text(row, group),
-                table.text(row, kind).lower(),
+                "" if group is None else _label(table.text(row, group)),
+                _label(table.text(row, kind)),
                 bool(naming.search(text)) and not _DECLINED.search(text),
             )
         )
@@ -86,7 +97,9 @@ def _histories(
         if event.type in counted and event.type not in words:
             for name in {event.group, ""}:
                 trouble[name].append(event.hour)
-    types = ", ".join(sorted({event.type for event in chosen})[:30]) or "none"
+    types = ", ".join(sorted({event.type for event in chosen})[:30])
+    if not chosen:
+        raise ValueError("holds no events: export a longer history")
     if not actions:
         raise ValueError(f"no event is, or mentions, {' or '.join(words)}: set action to one of: {types}")
     if not trouble:

@@ -7,6 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from agent.inputs.tables import Row, Table, TableOptions, open_table
+from agent.inputs.tables.names import key
+from agent.inputs.tables.rows import quoted
 from agent.planning.maintenance.lifetimes import Lives
 from drivers.common.errors import InputError
 
@@ -48,7 +50,7 @@ _WORKING = {
     "running",
     "working",
     "ok",
-    "in service",
+    "inservice",
 }
 _YES, _NO = {"yes", "y", "true"}, {"no", "n", "false"}
 
@@ -110,8 +112,8 @@ def _dates_reader(table: Table) -> Callable[[Row], float]:
         )
     if table.is_numeric(start) and not table.options.date_format:
         raise InputError(
-            f'{table.path}: the column "{table.columns[start]}" holds numbers, not dates: give --date-format, '
-            'or add a column "hours"'
+            f'{table.path}: the column "{table.columns[start]}" holds numbers, not dates: give '
+            '--date-format, or add a column "hours"'
         )
     installed, removed = table.clock(start), table.clock(end)
 
@@ -136,15 +138,18 @@ def _status_reader(table: Table, name: str | None) -> Callable[[Row], bool]:
             )
         table.note("there is no status column, so every unit counts as failed")
         return lambda row: True
-    yes_is_failure = not re.search("cens|suspen", table.columns[column], re.IGNORECASE)
+    yes_is_failure = not re.search(
+        "cens|suspen|alive|surviv|working|running|service", table.columns[column], re.IGNORECASE
+    )
 
     def failed(row: Row) -> bool:
-        word = row.cells[column].lower()
+        cell = row.cells[column]
+        word = key(cell)
         if word in _FAILED or word in _WORKING:
             return word in _FAILED
-        if word in _YES or word in _NO or re.fullmatch(r"[01]([.,]0+)?", word):
+        if word in _YES or word in _NO or re.fullmatch(r"[01]([.,]0+)?", cell):
             return (word in _YES or word[0] == "1") == yes_is_failure
-        cause = f'"{row.cells[column][:40]}" is no known status' if word else "is empty"
+        cause = f"{quoted(cell)} is no known status" if cell else "is empty"
         raise table.error(row, column, f'{cause}: write "failed", or "censored" if it still worked')
 
     return failed

@@ -29,7 +29,7 @@ class Life:
         """The chance of failing between two ages, given survival to the first."""
         with np.errstate(over="ignore"):
             before, after = ((self.rate * np.maximum(age, 0.0)) ** self.shape for age in (start, end))
-        chance: Floats = -np.expm1(np.minimum(before, _CERTAIN) - after)
+        chance: Floats = np.abs(np.expm1(np.minimum(before, _CERTAIN) - after))
         return chance
 
     @property

@@ -53,11 +53,19 @@ def test_mode_and_proof_test_in_force_override_the_configuration():
     assert (chosen.standby, chosen.proof_test_h) == ("warm", 25)
 
 
-def test_taking_turns_shows_up_a_hidden_failure_as_a_proof_test_does():
+def test_budget_of_wakes_makes_proof_tests_rarer():
     dormant = replace(PAIR, dormant_mttf_h=2000)
-    specs = [replace(dormant, standby="alternate", proof_test=1e7), replace(dormant, proof_test=PAIR.turn)]
-    alternate, cold = estimate(specs, lived(4), [2, 2], 720)
-    assert alternate.mttf_h == approx(cold.mttf_h)
+    specs = [replace(dormant, max_wakes_per_hour=0.1), replace(dormant, proof_test=36_000)]
+    budgeted, rare = estimate(specs, lived(4), [2, 2], 720)
+    assert budgeted.mttf_h == approx(rare.mttf_h)
+
+
+def test_spare_that_is_never_tested_has_no_interval_and_a_shorter_life():
+    warm = replace(PAIR, standby="warm")
+    tested, untested = estimate([warm, replace(warm, proof_test=float("inf"))], lived(4), [2, 2], 720)
+    assert untested.proof_test_h is None
+    assert untested.mttf_h < tested.mttf_h / 5
+    assert reliability_curve(warm, untested, 720)[0] == approx(untested.reliability)
 
 
 def test_every_mode_size_and_state_gives_strict_json_with_figures_inside_their_intervals():

@@ -36,6 +36,8 @@ def test_example_with_dates_shows_wear_and_draws_it(sparewatch, tmp_path):
     ("text", "options"),
     [
         ("hours,event,count\n24,Fail,1\n48,Fail,1\n72,Censored,2\n", []),
+        ("hours,status\n24,FAILED\n48,Failed.\n72,In service\n72,in-service\n", []),
+        ("hours,alive\n24,0\n48,0\n72,1\n72,1\n", ["--status", "alive"]),
         ("hours,failed\n24,1\n48,1\n72,0\n72,0\n", []),
         ("Age (days);Censored\n1;no\n2;no\n3;yes\n3;yes\n", []),
         ("id,days in service,status\na,1,F\nb,2,F\nc,3,S\nd,3,S\n", []),

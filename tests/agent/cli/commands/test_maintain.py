@@ -1,3 +1,4 @@
+import io
 import json
 from datetime import UTC, datetime
 from pathlib import Path
@@ -5,6 +6,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 from pytest import approx
+
+from agent.core.estimates import estimate
+from agent.core.messages import Event, Exposure
+from agent.core.specs import GroupSpec
+from agent.publish.publisher import Publisher
+from agent.store.store import Store
 
 DOCS = Path(__file__).parents[4] / "docs"
 WARNING = """horizon = 200
@@ -95,6 +102,27 @@ def test_delay_is_timed_on_the_events_of_the_group_acted_on(sparewatch, history,
     assert (result["delay_h"], result["actions"]) == (approx(8, abs=0.5), 10)
     assert result["rate_after_per_h"] < 0.01
     assert "settles after" in (tmp_path / "p.svg").read_text()
+
+
+def test_plan_takes_its_rate_and_its_delay_from_what_a_gateway_stored(sparewatch, maintain, tmp_path):
+    hours = [0.0]
+    store = Store(tmp_path / "state")
+    gateway = Publisher("gw", store, out=io.BytesIO(), wall=lambda: 1.8e9 + 3600 * hours[0], trust_clock=True)
+    gateway.start()
+    for hours[0] in [*range(56), 100]:
+        kind, message = ("command", "replaced was done") if hours[0] == 50 else ("disagreement", "")
+        gateway.record([Event("tank", "a", kind, message)])
+    spec = GroupSpec(name="tank", sensors=("a",), period=1, low=0, high=1, tolerance=1, mttf_h=199)
+    gateway.document("tank/reliability", estimate([spec], Exposure(*np.ones((5, 1))), [1], 720)[0])
+    gateway.stop()
+    store.close()
+    sparewatch("history", tmp_path / "state", "--out", tmp_path / "events.csv")
+
+    measured = 'state_dir = "state"\n' + WARNING.replace("0.01", '{ group = "tank" }')
+    result = maintain(measured + 'history = { file = "events.csv" }')
+    assert result["do_nothing"] == approx(maintain(WARNING)["do_nothing"])
+    assert "1 failure" in result["measured_rates"][0]
+    assert result["actions"][0]["delay_h"] == approx(5.5, abs=1)
 
 
 def test_action_takes_its_delay_from_a_history(maintain, history):
