@@ -5,6 +5,7 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
+from drivers.common.documents import marked_encoding
 from drivers.common.durations import Seconds
 from drivers.common.errors import DriverError, InputError
 from drivers.common.settings import Settings
@@ -41,7 +42,10 @@ def read_small(path: Path) -> bytes:
 def read_value(path: Path) -> str:
     """A file's text. One that is being rewritten is empty for a moment, so that is waited out."""
     for pause in (*_REWRITE_PAUSES, 0):
-        if text := decode(read_small(path)):
+        content = read_small(path)
+        if encoding := marked_encoding(content):
+            content = content.decode(encoding, "replace").encode()
+        if text := decode(content):
             return text
         time.sleep(pause)
     raise DriverError(f"{path}: empty")

@@ -14,8 +14,10 @@ _DIGITS = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
 _NUMBER = rf"[+-]? *{_DIGITS}|[+-]?(?i:nan|inf|infinity|ovf)\b"
 _WITH_UNIT = re.compile(rf"\s*({_NUMBER})(?: *[^\d\s.,+-][^\s,]*)?\s*")
 # Digits inside a name, as in "DHT22" or "temp1", are no reading. Balances pad after the sign.
+# What would make the number a wrong one, a second point or the x of hexadecimal, is taken along, to be refused.
 _FIRST = re.compile(
-    rf"(?:(?<![^,;:=]) *[+-] *|[+-]|(?<![\w.])|(?<=^[A-Za-z])(?=[0-9]+\.)){_DIGITS}(?P<torn>\.[0-9])?"
+    r"(?P<name>\b[A-Za-z]{2,}-[0-9]+\b(?=:))|"
+    rf"(?:(?<![^,;:=]) *[+-] *|[+-]|(?<![\w.])|(?<=^[A-Za-z])(?=[0-9]+\.)){_DIGITS}(?:\.[0-9]|[xX][0-9A-Fa-f])?"
     r"|\b(?i:nan|inf|ovf)\b"
 )
 _NOISE = re.compile(r"[\x00\x01\x04-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f]")  # STX and ETX frame real lines
@@ -112,8 +114,9 @@ def _with_point(text: str, form: TextFormat) -> str:
 
 
 def _first_number(text: str) -> str:
-    if found := _FIRST.search(text):
-        return found[0]
+    for found in _FIRST.finditer(text):
+        if not found["name"]:
+            return found[0]
     raise Unrelated(f"no number in {excerpt(text)}")
 
 

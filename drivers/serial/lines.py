@@ -44,7 +44,7 @@ class Lines:
         self._thread: threading.Thread | None = None
         self._stop = threading.Event()
         self._opening = 0
-        self._deaf_until = 0.0
+        self.live_from = 0.0  # lines that began earlier may have been stored for long
         self._losses = 0
         self._loss = ""
 
@@ -78,7 +78,7 @@ class Lines:
             if self._opening != self.port.openings:
                 self._opening = self.port.openings
                 self.splitter.join(time.monotonic())
-                self._deaf_until = time.monotonic() + _LEFTOVERS
+                self.live_from = time.monotonic() + _LEFTOVERS
 
     def _listen(self) -> None:
         while not self._stop.is_set():
@@ -103,7 +103,7 @@ class Lines:
         arrived = now if now - before < _STALL else before  # after a stall, the bytes may be that old
         with self._changed:
             self.last_byte = now
-            lines = [line for line in self.splitter.feed(chunk, arrived) if line.time >= self._deaf_until]
+            lines = self.splitter.feed(chunk, arrived)
             self._lines.extend(lines)
             self.count += len(lines)
             self._changed.notify_all()
@@ -126,7 +126,6 @@ class Lines:
         with self._changed:
             if not self.streams:
                 self.splitter.start_line()
-                self._deaf_until = 0.0
             count, sent = self.count, time.monotonic()
         self.port.send(request)
         while True:

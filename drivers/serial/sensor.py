@@ -151,7 +151,7 @@ class _Stream:
         """This sensor's lines, newest first, and of those that came together only the last."""
         later = math.inf
         for line in lines:
-            if later - line.time >= _BURST:
+            if later - line.time >= _BURST and line.time >= self._lines.live_from:
                 outcome = self._meaning.of(line.content)
                 if isinstance(outcome, Unrelated):
                     self._complaint = self._complaint or str(outcome)

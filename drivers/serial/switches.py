@@ -1,6 +1,7 @@
 """Switches on a serial port: a relay board that takes commands, or the port's own DTR or RTS line."""
 
 from functools import partial
+from itertools import chain
 from typing import Literal
 
 from drivers.common.durations import Seconds
@@ -63,7 +64,8 @@ class CommandSwitch:
 
     def _ask(self, request: bytes) -> bool:
         heard = "nothing"
-        for line in self._lines.ask(request, self._timeout):
+        tries = (self._lines.ask(request, self._timeout) for _ in range(2))  # a reply can be torn
+        for line in chain.from_iterable(tries):
             if (on := self._replies.get(line.strip())) is not None:
                 return on
             heard = excerpt(line)

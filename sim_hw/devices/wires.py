@@ -180,5 +180,7 @@ class TcpWire(Wire):
 
     def _close(self) -> None:
         for connection in (self._server, *self._clients):
+            with suppress(OSError):  # or a poll that is under way would keep it open
+                connection.shutdown(socket.SHUT_RDWR)
             connection.close()
         self._clients = []

@@ -1,0 +1,96 @@
+import time
+from dataclasses import replace
+from datetime import UTC, datetime
+
+import pytest
+
+from drivers import BusError, DriverError
+from drivers.mqtt.sensor import parse_time
+from sim_hw.contract import attempt
+from sim_hw.waiting import wait_until
+from tests.drivers.helpers import first_error, first_reading
+
+NODE = {"driver": "mqtt", "topic": "node", "json": "t", "max_age": "10m"}
+
+
+@pytest.fixture
+def node(build, broker):
+    build.context = replace(build.context, mqtt={"url": broker.url})
+    return broker.subscribe("plug/#")
+
+
+def listening(build, **keys):
+    sensor = build.sensor(NODE, period=0.05, **keys)
+    sensor.prepare()
+    wait_until(lambda: sensor.driver._hub.granted.get(keys.get("topic", "node")))
+    return sensor
+
+
+def test_retained_value_is_not_a_fresh_reading(build, node):
+    node.publish("node", {"t": 1}, retain=True)
+    sensor = listening(build)
+    assert isinstance(first_error(sensor, "retained"), BusError)
+    node.publish("node", {"t": 2}, retain=True)
+    assert first_reading(sensor) == 2
+
+
+def test_message_with_a_time_counts_only_while_that_is_recent(build, node):
+    node.publish("node", {"t": 1, "at": time.time() - 3600}, retain=True)
+    node.publish("other", {"t": 2, "at": datetime.now(UTC).isoformat()}, retain=True)
+    first_error(listening(build, time="at"), "s old")
+    assert first_reading(listening(build, time="at", topic="other")) == 2
+
+
+def test_slow_node_is_served_until_its_maximum_age(build, node):
+    lasting, brief = listening(build), listening(build, max_age="200ms")
+    node.publish("node", {"t": 21.5})
+    first_reading(lasting)
+    assert not isinstance(first_error(brief, "max_age"), BusError)
+    assert lasting.read() == 21.5
+
+
+def test_sleeping_spare_has_its_last_report_at_once(build, node):
+    spare = build.sensor(NODE, topic="spare")
+    active = listening(build)
+    node.publish("spare", {"t": 2})
+    node.publish("node", {"t": 1})
+    assert first_reading(active) == 1 and spare.read() == 2
+
+
+def test_other_messages_leave_the_reading_but_null_ends_it(build, node):
+    sensor, witness = listening(build), listening(build, json="battery")
+    for payload in ({"t": 1}, b"\xff\x00", "x" * 99999, {"battery": 90}):
+        node.publish("node", payload)
+    assert first_reading(witness) == 90 and sensor.read() == 1
+    node.publish("node", {"t": None})
+    first_error(sensor, "not a number")
+
+
+def test_json_message_needs_a_path(build, node):
+    sensor = listening(build, json=None)
+    node.publish("node", {"battery": 90, "t": 1})
+    first_error(sensor, "set json")
+
+
+def test_broker_outage_is_a_bus_fault_and_heals(build, node, broker):
+    sensor = listening(build, max_age="1s")
+    broker.stop()
+    wait_until(lambda: "broker" in str(outcome := attempt(sensor.read)) and isinstance(outcome, BusError))
+    broker.start()
+    node.wait_connected()
+    wait_until(lambda: node.publish("node", {"t": 3}) or attempt(sensor.read) == 3)
+
+
+@pytest.mark.parametrize(
+    "written", [1700000000, 1700000000000, "2023-11-14T22:13:20.000000001Z", "2023-11-14T23:13:20+01:00"]
+)
+def test_times_as_nodes_write_them(written):
+    assert parse_time(written) == 1700000000
+
+
+def test_retained_state_does_not_confirm_a_command(build, node):
+    node.publish("plug/state", "ON", retain=True)
+    switch = build.switch(driver="mqtt", topic="plug/set", state_topic="plug/state", timeout="1s")
+    with pytest.raises(DriverError, match="said nothing"):
+        switch.set(True)
+    assert node.wait_for("plug/set").text == "ON"
