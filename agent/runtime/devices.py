@@ -2,7 +2,7 @@
 
 import time
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Hashable, Iterator
 from dataclasses import dataclass, field, replace
 
 from agent.runtime.config import Config, check_peers
@@ -28,6 +28,7 @@ class Devices:
     heads: set[int] = field(default_factory=set)  # groups that read a cluster
     _recipes: list[str] = field(default_factory=list)  # all that each sensor's driver was built from
     _shared: dict[str, Relay] = field(default_factory=dict)  # by its switch's table
+    _pooled: dict[Hashable, str] = field(default_factory=dict)  # the bus of each thing that drivers share
 
     @property
     def switches(self) -> list[Switch | None]:
@@ -56,8 +57,11 @@ class Devices:
         theirs = old._by_bus()
         same = {bus for bus, recipes in self._by_bus().items() if theirs.get(bus) == recipes}
         same -= {*hung, ClusterSensor.bus}
-        if self.config.mqtt != old.config.mqtt:
-            same = {bus for bus in same if not bus.startswith("mqtt")}
+        if old.config.mqtt and self._context.mqtt != old._context.mqtt:
+            same = {bus for bus in same if not bus.startswith(old.config.mqtt.address)}
+        for key, bus in self._pooled.items():  # so that features' drivers share the ports that stay open
+            if bus in same and key in old._context.pool:
+                self._context.pool[key] = old._context.pool[key]
         open_sensors = dict(zip(old._recipes, old.sensors, strict=True))
         for number, recipe in enumerate(self._recipes):
             if self.sensors[number].bus in same:
@@ -71,6 +75,10 @@ class Devices:
         self.relays = {number: heirs.get(relay, relay) for number, relay in self.relays.items()}
         self.contacts = {number: heirs.get(relay, relay) for number, relay in self.contacts.items()}
         return [device for device in old if device.bus not in same]
+
+    def _note_pool(self, bus: str) -> None:
+        if len(self._context.pool) > len(self._pooled):
+            self._pooled |= dict.fromkeys(self._context.pool.keys() - self._pooled.keys(), bus)
 
     def _by_bus(self) -> dict[str, set[str]]:
         recipes = defaultdict(set)
@@ -87,6 +95,7 @@ class Devices:
         self._recipes.append(repr((group.name, name, group.period, sorted(options.items()))))
         if options["driver"] != "cluster":
             self.sensors.append(build_sensor(options, context, place, _OWN_KEYS))
+            self._note_pool(self.sensors[-1].bus)
             return
         members = convert(options, ClusterOptions, place).members
         check_peers(self.config, group.name, members, f"{place}, members")
@@ -98,6 +107,7 @@ class Devices:
         recipe = repr(sorted(table.items()))
         if recipe not in self._shared:
             self._shared[recipe] = Relay(build_switch(table, context, place), [], sensor)
+            self._note_pool(self._shared[recipe].switch.bus)
         relay = self._shared[recipe]
         if (relay.sensor is None) != (sensor is None):
             raise InputError(f"{place}: one switch cannot be both power and a fault contact: give another")

@@ -17,7 +17,16 @@ from drivers.broker.message import Message
 
 RECENT_EVENTS = 100
 MAX_WAITING_MESSAGES = 10_000
-_ALARMS = ("failed", "emergency", "disagreement", "overload", "reload-failed")
+_ALARMS = (
+    "emergency",
+    "disagreement",
+    "overload",
+    "restarted",
+    "not-durable",
+    "store-replaced",
+    "clock-stepped",
+)
+_ALARM_ENDINGS = ("failed", "-fault", "-lost")
 
 
 class Outlet:
@@ -109,7 +118,7 @@ class Outlet:
 
     def _announce(self, event: Document) -> None:
         self.events.append(event)
-        alarm = event["type"] in _ALARMS or event["type"].endswith("-fault")
+        alarm = event["type"] in _ALARMS or event["type"].endswith(_ALARM_ENDINGS)
         place = f"{event['group']}: " if event["group"] else ""
         log.log(
             logging.WARNING if alarm else logging.INFO, "%s%s: %s", place, event["type"], event["message"]

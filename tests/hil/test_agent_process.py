@@ -13,7 +13,7 @@ import tty
 
 import pytest
 
-from sim_hw.broker import free_port
+from sim_hw.broker import Broker, free_port
 from sim_hw.waiting import wait_until
 from tests.agent.runtime.scripted import GATEWAY, group
 
@@ -144,6 +144,18 @@ def test_signals_reload_and_stop_it_and_systemd_is_kept_informed(agent):
         assert agent.stop() == 0
         wait_until(lambda: systemd.recv(999) == b"STOPPING=1")
     agent.wait_for("status", lambda message: message.text == "offline")
+
+
+def test_a_reload_moves_to_another_broker(agent):
+    agent.start(PAIR)
+    agent.expect_value()
+    with Broker() as other:
+        subscriber = other.subscribe()
+        agent.config_path.write_text(agent.config_path.read_text().replace(agent.broker.url, other.url))
+        agent.process.send_signal(signal.SIGHUP)
+        agent.wait_for("status", lambda message: message.text == "offline")
+        assert subscriber.wait_for("+/+/tank/state", lambda message: True).json["level"] == "normal"
+        subscriber.wait_for("+/+/tank/value", lambda message: message.json["quality"] == "good")
 
 
 def test_a_cluster_head_hears_other_gateways_but_not_their_retained_values(agent):

@@ -49,6 +49,14 @@ def test_a_gateway_may_have_features_and_no_group(bench, pump):
     assert ticks == [{}] * 3
 
 
+def test_after_a_reload_a_feature_still_shares_what_the_open_drivers_hold(bench, pump):
+    pools = []
+    pump.start = lambda _, host: pools.append(dict(host.context("pump", "p", 1).pool))
+    bench.run(group(driver="sim") + '[pump]\nname = "pump"', 2, {1: lambda: bench.agent.reload()})
+    assert pools[0]
+    assert pools[0] == pools[1]
+
+
 def test_a_feature_hears_values_documents_and_events(bench, pump):
     values, topics, events = [], set(), []
 

@@ -4,6 +4,7 @@ import logging
 
 import pytest
 
+from agent.runtime.clock import VirtualClock
 from agent.runtime.logs import RateLimit
 from tests.agent.runtime.scripted import GATEWAY, dead, group
 
@@ -69,6 +70,16 @@ def test_a_reload_drops_a_fault_contact_that_was_removed_and_holds_one_that_stay
     bench.run(contact("tank") + contact("pipe"), 10, {4.5: reload_with(bench, contact("tank"))})
     drops = [(round(time, 1), relay) for time, relay, on in bench.moves if "plc" in relay and not on]
     assert drops == [(4.5, "plc pipe"), (10, "plc tank")]
+
+
+def test_a_reload_gives_a_hung_bus_a_new_driver_and_worker(bench):
+    timeline = {
+        4.5: bench.does("tank.a", bench.hang),
+        15.5: lambda: (bench.signals.clear(), bench.agent.reload()),
+    }
+    bench.run(group(sensors="a"), 60, timeline, VirtualClock(patience=0.4))
+    assert bench.events("bus-fault")
+    assert bench.said("tank/value")[-1]["quality"] == "good"
 
 
 def test_a_command_is_answered_recorded_and_kept_across_a_restart(bench):
