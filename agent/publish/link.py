@@ -1,5 +1,6 @@
 """Where messages go: a broker, or JSON lines on a stream."""
 
+import logging
 import os
 import queue
 import threading
@@ -84,6 +85,7 @@ class LineLink:
                 self._write(b"".join(map(_line, messages)))
             except (OSError, ValueError) as error:
                 self.connected, self.problem = False, f"the output cannot be written: {error}"
+                logging.getLogger(__name__).warning("%s; messages wait in the outbox", self.problem)
             if done is not None:
                 done(len(messages) if self.connected else 0)
 

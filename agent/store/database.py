@@ -119,15 +119,28 @@ def open_to_write(path: Path) -> sqlite3.Connection:
         db.execute("PRAGMA wal_autocheckpoint = 256")
         db.execute(f"PRAGMA journal_size_limit = {2 * 2**20}")
         if version < len(MIGRATIONS):
-            with transaction(db):
-                for migration in MIGRATIONS[version:]:
-                    for statement in migration:
-                        db.execute(statement)
-                db.execute(f"PRAGMA user_version = {len(MIGRATIONS)}")
+            _migrate(db, path, version)
     except BaseException:
         db.close()
         raise
     return db
+
+
+def _migrate(db: sqlite3.Connection, path: Path, version: int) -> None:
+    try:
+        with transaction(db):
+            for migration in MIGRATIONS[version:]:
+                for statement in migration:
+                    db.execute(statement)
+            db.execute(f"PRAGMA user_version = {len(MIGRATIONS)}")
+    except sqlite3.Error as error:
+        if error.sqlite_errorcode & 0xFF not in (sqlite3.SQLITE_ERROR, sqlite3.SQLITE_CONSTRAINT):
+            raise
+        # The fault is the migration's, so the file must not be set aside as corrupt.
+        raise InputError(
+            f"{path}: could not be upgraded from format {version} ({error}), and is unchanged: "
+            "go back to the earlier Sparewatch, or use another state_dir"
+        ) from None
 
 
 @contextmanager

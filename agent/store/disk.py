@@ -1,5 +1,6 @@
 """The state folder in every condition: sound, full, read-only, corrupt or missing."""
 
+import math
 import os
 import sqlite3
 from contextlib import suppress
@@ -10,6 +11,7 @@ from agent.store.documents import Key, read_documents
 from drivers.common.errors import InputError
 
 FAILURES = (sqlite3.Error, OSError, UnicodeDecodeError)
+_KEPT_INSIDE_BYTES = 2**20
 
 
 def describe(error: Exception) -> str:
@@ -63,6 +65,24 @@ class Disk:
     def distrust(self) -> None:
         """Open the file anew for the next write: a descriptor can outlive a remount or a failure."""
         self._writable = False
+
+    def room(self) -> float:
+        """The bytes that are free, on the disk and inside the file."""
+        try:
+            usage = os.statvfs(self.path.parent)
+        except OSError:
+            return math.inf
+        return usage.f_bavail * usage.f_frsize + self._free_inside()
+
+    def return_space(self) -> None:
+        """A little at a time, so that no commit waits long."""
+        with suppress(sqlite3.Error):
+            if self.db is not None and self._free_inside() > _KEPT_INSIDE_BYTES:
+                self.db.executescript("PRAGMA incremental_vacuum(4096); PRAGMA wal_checkpoint(PASSIVE)")
+
+    def _free_inside(self) -> int:
+        query = "SELECT freelist_count * page_size FROM pragma_freelist_count, pragma_page_size"
+        return 0 if self.db is None else int(self.db.execute(query).fetchone()[0])
 
     def set_aside(self) -> Path | None:
         """Returns the damaged file's new name, or None if the disk would not allow that."""

@@ -8,6 +8,8 @@ from drivers.common.durations import Seconds, parse_seconds
 from drivers.common.settings import Settings
 
 MAX_HISTORY_EVENTS = 100_000
+LEFT_FREE_BYTES = 8 * 2**20  # on a full disk, SQLite could not even delete what has been sent
+SMALL_SPOOL_BYTES = 2**20  # is kept however little is free
 MEMORY_BYTES = 4 * 2**20  # of the outbox, while the disk cannot be written
 
 

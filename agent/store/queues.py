@@ -79,7 +79,7 @@ class Queue:
             self._removed.add(row.n)
         return True
 
-    def drop(self, size: int, after: int = 0) -> None:
+    def drop(self, size: float, after: int = 0) -> None:
         """Give up the oldest rows beyond `after`, until `size` bytes are free."""
         doomed = []
         for row in self.waiting(after):

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import datetime
 from pathlib import Path
 from typing import Any, Self
 
@@ -14,6 +15,17 @@ from agent.store.documents import Documents, read_documents
 from drivers.common.errors import InputError, suggest
 
 Document = dict[str, Any]
+
+
+class _Event(msgspec.Struct):
+    """What readers rely on."""
+
+    id: int
+    ts: datetime
+    group: str | None
+    sensor: str | None
+    type: str
+    message: str
 
 
 class StoreReader:
@@ -51,7 +63,9 @@ class StoreReader:
         """Each event with the agent's running time in seconds, which no clock step disturbs."""
         with self._explaining(self.path):
             rows = self._db.execute("SELECT age, body FROM events ORDER BY n").fetchall()
-            return [(age, msgspec.json.decode(body, type=Document)) for age, body in rows]
+            history = [(age, msgspec.json.decode(body)) for age, body in rows]
+            msgspec.convert(history, list[tuple[float, _Event]])
+            return history
 
     def rates(self) -> dict[str, Document]:
         """Each group's latest reliability payload."""

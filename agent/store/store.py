@@ -5,7 +5,7 @@ import sqlite3
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,12 +15,17 @@ from agent.store import database
 from agent.store.disk import FAILURES, Disk, describe
 from agent.store.documents import Changes, Documents, Key, write_documents
 from agent.store.encoding import encode
-from agent.store.limits import MAX_HISTORY_EVENTS, MEMORY_BYTES, OutboxSettings
+from agent.store.limits import (
+    LEFT_FREE_BYTES,
+    MAX_HISTORY_EVENTS,
+    MEMORY_BYTES,
+    SMALL_SPOOL_BYTES,
+    OutboxSettings,
+)
 from agent.store.queues import Queue, Row, Tally
 
 LAZY_S = 600.0  # how long a change that nobody waits for may stay in memory
 RETRY_S = 5.0
-_SPARE_PAGES = 256
 _HEADER: Key = ("store", "header")
 Document = dict[str, Any]
 
@@ -130,8 +135,8 @@ class Store:
         """Drop the oldest values, then the oldest events. Spool rows up to `sending` are on their way."""
         room = int(self.limits.max_mb * 1e6) - self.events.tally.size
         with self.reading():
-            if self.spool.tally.size > room:
-                self.spool.drop(self.spool.tally.size - room, sending)
+            if (excess := self.spool.tally.size - min(room, self._spool_room())) > 0:
+                self.spool.drop(excess, sending)
             if room < 0:
                 self.events.drop(-room)
         if not self.durable:
@@ -207,7 +212,8 @@ class Store:
         self.spool.written()
         self.events.written()
         self._unwritten = {}
-        self._return_space(db)
+        if not self.spool.tally.entries:
+            self._disk.return_space()
         if not self.durable:
             self.durable = True
             self._disk.mark(False)
@@ -221,13 +227,13 @@ class Store:
         last_old = max(first - 1, tally.last - MAX_HISTORY_EVENTS)
         db.execute("DELETE FROM events WHERE n <= ?", (min(last_old, tally.through),))
 
-    def _return_space(self, db: sqlite3.Connection) -> None:
-        with suppress(sqlite3.Error):
-            if (
-                not self.spool.tally.entries
-                and db.execute("PRAGMA freelist_count").fetchone()[0] > _SPARE_PAGES
-            ):
-                db.executescript("PRAGMA incremental_vacuum(4096); PRAGMA wal_checkpoint(PASSIVE)")
+    def _spool_room(self) -> float:
+        """The spool stops growing before it fills the disk."""
+        size = self.spool.tally.size
+        if not self.durable or size <= SMALL_SPOOL_BYTES:
+            return size
+        growth = max(self._disk.room() - LEFT_FREE_BYTES, 0)
+        return max(size - self.spool.memory + growth, SMALL_SPOOL_BYTES)
 
     def _fall_back(self, error: Exception) -> None:
         if self.durable:

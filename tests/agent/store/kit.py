@@ -3,6 +3,7 @@
 import resource
 import sqlite3
 from contextlib import closing, contextmanager
+from pathlib import Path
 
 from agent.store import spool
 
@@ -36,6 +37,11 @@ def spooled(store):
 def sql(path, script):
     with closing(sqlite3.connect(path)) as db:
         db.executescript(script)
+
+
+def format_1(folder):
+    sql(folder / "state.db", Path(__file__).with_name("format-1.sql").read_text(encoding="utf-8"))
+    return folder
 
 
 @contextmanager

@@ -5,6 +5,7 @@ import shutil
 import sqlite3
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import given
@@ -221,6 +222,22 @@ def test_at_the_limit_the_oldest_values_go_first_and_events_last(tmp_path):
     assert store.spool.tally.lost == 500
     assert [e["id"] for e in unsent(store)] == list(range(store.events.tally.lost + 1, last["id"] + 1))
     assert store.events.tally.lost > 0
+
+
+def test_the_spool_stops_growing_before_it_fills_the_disk(tmp_path, monkeypatch):
+    def a_disk_of_12_mb(folder):
+        used = sum(path.stat().st_size for path in tmp_path.iterdir())
+        return SimpleNamespace(f_bavail=12_000_000 - used, f_frsize=1)
+
+    monkeypatch.setattr(os, "statvfs", a_disk_of_12_mb)
+    store = Store(tmp_path)
+    for _ in range(60):
+        store.spool.append(1, 0, bytes(200_000))
+        store.enforce_limits(0)
+        store.commit()
+    assert a_disk_of_12_mb(tmp_path).f_bavail > 4_000_000
+    assert [row.n for row in store.spool.waiting()] == list(range(store.spool.tally.lost + 1, 61))
+    assert store.spool.tally.entries > 8
 
 
 def test_history_is_kept_for_its_running_time_but_an_unsent_event_for_ever(tmp_path):
