@@ -11,7 +11,7 @@ from drivers.common.errors import DriverError, InputError
 from drivers.common.settings import Settings
 from drivers.protocols import Context
 from drivers.settling import confirm
-from drivers.text import TextFormat, decode, excerpt, make_parser
+from drivers.text import TextFormat, comma_advice, decode, excerpt, make_parser
 
 MAX_BYTES = 16384
 _REWRITE_PAUSES = (0.001, 0.004, 0.015)
@@ -58,14 +58,14 @@ class FileSensor:
 
     def __init__(self, options: Options, context: Context) -> None:
         self._path = locate(options.path, context)
-        self._max_age = options.max_age
+        self._options = options
         self._parse = make_parser(options)
         self._changed = (0, 0.0)  # the file's time stamp, and when that was on the monotonic clock
         self.bus = f"files in {self._path.parent}"
 
     def read(self) -> float:
         text = read_value(self._path)
-        if self._max_age is not None and (age := self._age()) > self._max_age:
+        if self._options.max_age is not None and (age := self._age()) > self._options.max_age:
             raise DriverError(f"{self._path}: not written for {age:.3g} s, which is more than max_age")
         return self._parse(text)
 
@@ -79,7 +79,7 @@ class FileSensor:
     def advice(self) -> list[str]:
         if "/hwmon" in str(self._path):
             return ['hwmon numbers change between boots: driver = "hwmon" finds the chip by name']
-        return []
+        return comma_advice(self._options, read_value(self._path))
 
     def close(self) -> None:
         pass

@@ -2,7 +2,8 @@
 
 A driver is a class with a nested `Options` (a `Settings` type), built as `Driver(options, context)`.
 Building touches no hardware, so that a configuration can be checked anywhere: the first call opens
-the device, and so does the first call after `close`.
+the device, and so does the first call after `close`. A sensor may also have `prepare()` and `advice()`,
+and a switch `state()`: see guarded.py.
 """
 
 from collections.abc import Callable, Hashable, Mapping
@@ -21,6 +22,7 @@ class Context:
     group: str = ""
     name: str = ""
     period: float = 1.0  # seconds between reads; a read should give up within it
+    warmup: float | None = None  # seconds, for a sensor whose power is switched
     mqtt: Mapping[str, Any] | None = None  # the gateway's connection settings, for drivers that use it
     pool: dict[Hashable, object] = field(default_factory=dict)  # one per configuration
 

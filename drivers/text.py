@@ -14,10 +14,10 @@ _DIGITS = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
 _NUMBER = rf"[+-]? *{_DIGITS}|[+-]?(?i:nan|inf|infinity|ovf)\b"
 _WITH_UNIT = re.compile(rf"\s*({_NUMBER})(?: *[^\d\s.,+-][^\s,]*)?\s*")
 # Digits inside a name, as in "DHT22" or "temp1", are no reading. Balances pad after the sign.
-# What would make the number a wrong one, a second point or the x of hexadecimal, is taken along, to be refused.
 _FIRST = re.compile(
     r"(?P<name>\b[A-Za-z]{2,}-[0-9]+\b(?=:))|"
-    rf"(?:(?<![^,;:=]) *[+-] *|[+-]|(?<![\w.])|(?<=^[A-Za-z])(?=[0-9]+\.)){_DIGITS}(?:\.[0-9]|[xX][0-9A-Fa-f])?"
+    rf"(?:(?<![^,;:=]) *[+-] *|[+-]|(?<![\w.])|(?<=^[A-Za-z])(?=[0-9]+\.)){_DIGITS}"
+    r"(?:\.[0-9]|[xX][0-9A-Fa-f])?"  # a second point or hexadecimal is taken along, to be refused
     r"|\b(?i:nan|inf|ovf)\b"
 )
 _NOISE = re.compile(r"[\x00\x01\x04-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f]")  # STX and ETX frame real lines
@@ -93,6 +93,18 @@ def make_parser(form: TextFormat) -> Callable[[str], float]:
         return _to_number(_with_point(find(text), form), text)
 
     return parse
+
+
+def comma_advice(form: TextFormat, text: str) -> list[str]:
+    """Only the user knows whether "21,5" is one number or two."""
+    if (
+        form.decimal == "."
+        and form.field is None
+        and form.json is None
+        and re.search(r"(?<![\d.])\d+,\d+(?![\d.])", text)
+    ):
+        return ['if that comma marks decimals, set decimal = ","']
+    return []
 
 
 def _finder(form: TextFormat) -> Callable[[str], str]:

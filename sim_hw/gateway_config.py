@@ -9,22 +9,20 @@ from sim_hw.devices.base import Signal
 
 def _value(value: object) -> str:
     if isinstance(value, Mapping):
-        return (
-            "{ "
-            + ", ".join(
-                f"{json.dumps(k) if not k.isidentifier() else k} = {_value(v)}" for k, v in value.items()
-            )
-            + " }"
-        )
+        return "{ " + ", ".join(_pairs(value)) + " }"
     if isinstance(value, list | tuple):
         return "[" + ", ".join(map(_value, value)) + "]"
-    return (
-        repr(float(value)) if isinstance(value, float) else json.dumps(value, ensure_ascii=False, default=str)
-    )
+    if isinstance(value, float):
+        return repr(float(value))
+    return json.dumps(value, ensure_ascii=False, default=str)
+
+
+def _pairs(table: Mapping[str, Any]) -> list[str]:
+    return [f"{key if key.isidentifier() else _value(key)} = {_value(value)}" for key, value in table.items()]
 
 
 def toml_table(heading: str, table: Mapping[str, Any]) -> str:
-    return "\n".join([heading, *(f"{key} = {_value(value)}" for key, value in table.items()), "", ""])
+    return "\n".join([heading, *_pairs(table), "", ""])
 
 
 def groups(signals: Iterable[Signal], period: float, keys: Mapping[str, Any]) -> str:

@@ -106,10 +106,9 @@ class Rig:
 
     def _add(self, name: str, make: Callable[[], P]) -> P:
         with self.bench.lock:
-            if name in self.parts:
-                raise InputError(f'the name "{name}" is taken: give another')
-            self.parts[name] = part = make()
-            return part
+            if name not in self.parts and self.parts.setdefault(name, part := make()) is part:
+                return part
+        raise InputError(f'the name "{name}" is taken: give another')
 
     def _named(self, name: str, kind: type[P], word: str) -> P:
         known = {key: part for key, part in self.parts.items() if isinstance(part, kind)}

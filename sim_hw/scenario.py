@@ -31,9 +31,14 @@ class SignalSpec(Settings, frozen=True, kw_only=True):
     name: Name
     value: Finite = 20.0
     swing: Finite = 0.2
+    cycle: Seconds = Seconds(600)  # of the swing, a sine
     unit: str = ""
     range: tuple[Finite, Finite] = (-40.0, 125.0)
     tolerance: Annotated[float, msgspec.Meta(gt=0, le=1e12)] = 0.5
+
+    def __post_init__(self) -> None:
+        if self.cycle < 0.001:
+            raise InputError('cycle must be "1ms" or more')
 
 
 class BusSpec(Settings, frozen=True, kw_only=True):

@@ -17,6 +17,12 @@ _CLOCK_SLACK = 60.0  # how far a node's clock may run ahead of ours
 _MILLISECONDS_FROM = 1e11  # as seconds, this would be the year 5138
 
 
+class NotHeardYet(BusError):
+    """We have not listened long enough to blame the node."""
+
+    origin = "starting"
+
+
 def parse_time(written: object) -> float:
     """Seconds since 1970, from those, from milliseconds, or from ISO 8601: local time if it has no zone."""
     try:
@@ -46,11 +52,15 @@ class MqttSensor:
         self._patience = min(0.7 * context.period, 5.0)
         self._newest: tuple[float, float | DriverError] | None = None  # when it was measured, and what
         self._complaint = ""
+        self._warmup = context.warmup
+        self._warm_from = -math.inf
         self._hub = shared_hub(options.broker, context)
         self._hub.listen(options.topic, self._hear)
         self.bus = self._hub.address
 
     def prepare(self) -> None:
+        if self._warmup is not None:
+            self._warm_from = time.monotonic() + self._warmup
         self._hub.hold(self)
 
     def read(self) -> float:
@@ -68,7 +78,8 @@ class MqttSensor:
 
     def _fresh(self) -> float | DriverError | None:
         newest = self._newest
-        return newest[1] if newest and time.monotonic() - newest[0] <= self._options.max_age else None
+        oldest = max(self._warm_from, time.monotonic() - self._options.max_age)
+        return newest[1] if newest and newest[0] >= oldest else None
 
     def _absence(self) -> DriverError:
         topic, now = self._options.topic, time.monotonic()
@@ -76,8 +87,8 @@ class MqttSensor:
         detail = f": {self._complaint}" if self._complaint else ""
         if heard_since is None:
             return BusError(f"the broker refuses a subscription to {topic}: check its access list")
-        if now - heard_since < self._options.max_age:  # we have not listened long enough to blame the node
-            return BusError(f"no report on {topic} since connecting{detail}")
+        if now - max(heard_since, self._warm_from) < self._options.max_age:
+            return NotHeardYet(f"no report on {topic} yet{detail}")
         return DriverError(f"no report on {topic} within max_age{detail}")
 
     def _hear(self, message: Message) -> None:

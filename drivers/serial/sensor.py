@@ -15,7 +15,7 @@ from drivers.serial.lines import Lines, shared_lines
 from drivers.serial.port import Baud, DataBits, Parity, StopBits
 from drivers.serial.splitter import Line
 from drivers.sharing import OncePerTick
-from drivers.text import TextFormat, Unrelated, decode, excerpt, make_parser
+from drivers.text import TextFormat, Unrelated, comma_advice, decode, excerpt, make_parser
 
 _OVERDUE = 1.5  # of the stream's own interval
 _SLOWEST_PERIODS = 5  # a longer gap is an outage, not the stream's rhythm
@@ -47,6 +47,7 @@ class SerialSensor:
 
     def __init__(self, options: Options, context: Context) -> None:
         self._lines = shared_lines(options, context)
+        self._options = options
         self._meaning = _Meaning(options)
         kind = _Replies if options.request else _Stream
         self._source = kind(self._lines, self._meaning, options, context)
@@ -62,7 +63,8 @@ class SerialSensor:
 
     def advice(self) -> list[str]:
         line = self._meaning.latest
-        return [*([f"from the line {excerpt(line)}"] if line else []), *self._lines.port.advice()]
+        advice = [f"from the line {excerpt(line)}"] if line else []
+        return advice + comma_advice(self._options, line) + self._lines.port.advice()
 
     def close(self) -> None:
         self._source.prepare()
@@ -107,6 +109,8 @@ class _Stream:
         self._lines, self._meaning = lines, meaning
         self._pace = Pace.of(context.period, options.timeout, min(0.7 * context.period, 10.0))
         self._max_age = options.max_age
+        self._warmup = context.warmup
+        self._warm_from = 0.0
         self._count = 0
         self._arrivals: deque[float] = deque(maxlen=_RHYTHM_LINES)
         self._newest: float | DriverError = 0.0
@@ -114,13 +118,15 @@ class _Stream:
 
     def prepare(self) -> None:
         self._lines.distrust()
+        if self._warmup is not None:  # what it sent before it slept, or sends while cold, is no reading
+            self._warm_from = time.monotonic() + self._warmup
 
     def read(self) -> float:
         start = time.monotonic()
         deadline = start + self._pace.timeout
         self._complaint = ""
         self._take(0.0)
-        while not self._arrivals or time.monotonic() - self._arrivals[-1] > self._lifetime():
+        while not self._is_current():
             if time.monotonic() >= deadline:
                 raise DriverError(_silence(self._lines, start, self._complaint, "no fresh line"))
             try:
@@ -130,6 +136,10 @@ class _Stream:
         if isinstance(self._newest, DriverError):
             raise self._newest.with_traceback(None)
         return self._newest
+
+    def _is_current(self) -> bool:
+        oldest = max(self._warm_from, time.monotonic() - self._lifetime())
+        return bool(self._arrivals) and self._arrivals[-1] >= oldest
 
     def _lifetime(self) -> float:
         if self._max_age is not None:

@@ -16,7 +16,6 @@ from drivers.sim import distort
 from sim_hw.scenario import RelaySpec, SensorSpec, SignalSpec
 
 _HISTORY = 10_000
-_SWING_SECONDS = 600
 _SIGNAL_FAULTS = ("stuck", "offset", "drift", "noise", "spikes")
 
 
@@ -113,7 +112,7 @@ class Signal(Part):
     @property
     def value(self) -> float:
         elapsed = time.monotonic() - self._start
-        return self._level + self.spec.swing * math.sin(math.tau * elapsed / _SWING_SECONDS)
+        return self._level + self.spec.swing * math.sin(math.tau * elapsed / self.spec.cycle)
 
     def set(self, value: float) -> None:
         """A real step in the process."""

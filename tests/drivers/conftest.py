@@ -16,7 +16,8 @@ class Builder:
         self.context = Context(folder=folder)
         self.built = []
 
-    def sensor(self, table=(), /, period=4.0, **keys):
+    def sensor(self, table=(), /, period=4.0, warmup=None, **keys):
+        self.context = replace(self.context, warmup=warmup)
         return self._build(build_sensor, dict(table) | keys, period)
 
     def switch(self, table=(), /, period=4.0, **keys):

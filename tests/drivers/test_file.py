@@ -24,6 +24,12 @@ def test_file_without_a_number_is_a_failed_reading(build, tmp_path, content, wor
         build.sensor(driver="file", path="t").read()
 
 
+def test_comma_that_may_mark_decimals_gets_advice(build, tmp_path):
+    (tmp_path / "t").write_text("21,5")
+    assert "decimal" in build.sensor(driver="file", path="t").advice()[0]
+    assert build.sensor(driver="file", path="t", decimal=",").read() == 21.5
+
+
 def test_pipe_in_place_of_the_file_does_not_hang(build, tmp_path):
     os.mkfifo(tmp_path / "t")
     with pytest.raises(DriverError):

@@ -1,6 +1,7 @@
 import subprocess
 import sys
 import termios
+from pathlib import Path
 
 import pytest
 
@@ -55,13 +56,18 @@ def test_users_of_one_port_must_agree(build, second, words):
         build.sensor(second)
 
 
-def test_every_installed_driver_loads():
-    assert all(load(kind, name).Options for kind in (SENSORS, SWITCHES) for name in names(kind))
+def test_manual_names_every_driver_and_option():
+    manual = (Path(__file__).parents[2] / "docs/drivers.md").read_text()
+    drivers = [(name, load(kind, name)) for kind in (SENSORS, SWITCHES) for name in names(kind)]
+    ours = [(name, driver) for name, driver in drivers if driver.__module__.startswith("drivers.")]
+    words = {word for name, driver in ours for word in (name, *driver.Options.__struct_fields__)}
+    assert {word for word in words | {*Scaling.__struct_fields__} if f"`{word}`" not in manual} == set()
 
 
 def test_a_driver_is_imported_only_when_used():
     code = (
-        "import sys, drivers, drivers.registry as r; r.build_sensor({'driver': 'sim'}, drivers.Context(), '');"
+        "import sys, drivers, drivers.registry as r;"
+        "r.build_sensor({'driver': 'sim'}, drivers.Context(), '');"
         "print(*{'serial', 'pymodbus', 'paho', 'gpiod', 'numpy'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code]).strip() == b""

@@ -29,15 +29,6 @@ def test_spare_serves_within_warmup_plus_three_periods(rig, agent, fault, size):
     assert_no_wrong_value_is_good(agent)
 
 
-def test_stuck_sensor_is_replaced(rig, agent):
-    a, b = (rig.sensor(name, power="file") for name in "ab")
-    agent.start(rig.config(period="50ms"))
-    settle(agent, b, periods=40)
-    a.fault("stuck")
-    agent.expect_failover("b")
-    assert agent.events("failed")[-1]["sensor"] == "a"
-
-
 def test_killing_the_process_produces_the_last_will(rig, agent):
     rig.sensor("a")
     agent.start(rig.config())

@@ -33,7 +33,10 @@ name = "sim"
 period = "500ms"
 range = [0, 50]
 tolerance = 0.5
-sensor = [{ name = "sim-a", driver = "sim", fault = "silence", fault_after = "3s" }, { name = "sim-b", driver = "sim" }]
+sensor = [
+  { name = "sim-a", driver = "sim", fault = "silence", fault_after = "3s" },
+  { name = "sim-b", driver = "sim" },
+]
 """
 
 

@@ -1,5 +1,6 @@
 """Serving a scenario, and telling what its devices do."""
 
+import shutil
 import signal
 import tempfile
 import threading
@@ -25,6 +26,9 @@ _KEPT_RECORDS = 100_000
 def serve(path: Path, folder: Path | None, seconds: float | None, as_json: bool) -> None:
     scenario = load_settings(path, Scenario)
     with ExitStack() as stack:
+        stack.callback(
+            signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, signal.default_int_handler)
+        )
         folder = folder or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="sparewatch-rig-")))
         _claim(folder)
         rig = stack.enter_context(Rig(folder))
@@ -50,6 +54,7 @@ def _claim(folder: Path) -> None:
         ):
             raise InputError(f"--dir {folder}: holds other files: give a new or empty folder")
         config.write_text(_MARK)
+        shutil.rmtree(folder / "sys", ignore_errors=True)  # of a rig that was killed
     except OSError as error:
         raise InputError(f"--dir {folder}: cannot be written: {error.strerror}") from None
 
@@ -82,8 +87,6 @@ def _play(rig: Rig, seconds: float | None, *, show: bool) -> deque[dict[str, obj
 
     rig.bench.watchers.append(note)
     rig.play()
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     with suppress(KeyboardInterrupt):
         rig.wait(None if seconds is None else min(seconds, threading.TIMEOUT_MAX))
-    signal.signal(signal.SIGTERM, previous)
     return history

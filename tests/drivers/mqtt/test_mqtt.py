@@ -49,6 +49,12 @@ def test_slow_node_is_served_until_its_maximum_age(build, node):
     assert lasting.read() == 21.5
 
 
+def test_report_of_a_node_that_is_still_warming_up_is_no_reading(build, node):
+    cold, witness = listening(build, warmup=3600), listening(build)
+    node.publish("node", {"t": 85})
+    assert first_reading(witness) == 85 and isinstance(attempt(cold.read), DriverError)
+
+
 def test_sleeping_spare_has_its_last_report_at_once(build, node):
     spare = build.sensor(NODE, topic="spare")
     active = listening(build)

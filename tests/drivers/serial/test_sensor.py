@@ -35,6 +35,15 @@ def test_sensor_that_was_not_polled_gives_its_newest_line(build, rig):
     assert sensor.read() == pytest.approx(30, abs=0.5)
 
 
+def test_lines_from_before_sleep_or_during_warmup_are_no_readings(build, rig):
+    device = rig.sensor("a")
+    sensor = build.sensor(device.table, warmup=3600, max_age="1h", timeout="100ms")
+    first_reading(sensor)
+    sensor.prepare()
+    with pytest.raises(DriverError, match="no fresh line"):
+        sensor.read()
+
+
 def test_last_line_of_a_silent_sensor_goes_stale(build, rig):
     device = rig.sensor("a")
     sensor = build.sensor(device.table, period=0.1)
