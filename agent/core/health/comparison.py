@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agent.core.health.history import LURCH
+from agent.core.health.history import EXPERIENCED, JUMP_BOUNDS, LURCH, resembles
 from agent.core.health.records import Records
 from agent.core.layout import Layout
 from agent.core.messages import Flags, Floats, Ints
@@ -13,7 +13,12 @@ AGREES = 1.0  # tolerances
 DISPUTED = 1.05  # a smoothed residual above this is remembered until a comparison clears it
 DISPUTE_WEIGHT = 1.2  # a lasting difference counts for more than a passing one
 DISPUTE_CEILING = 3.0
+UNREST_LEARNING = 0.15
+RESTLESS = 0.25  # tolerances a step
+ATTRIBUTION_WINDOW = 25  # comparisons
+SLACK = 1.5  # tolerances that an explanation may leave over
 SHIFT_LIFE = 60  # comparisons after which a shift that settled nothing is dropped
+SHORTEST_SETTLING = 2  # for a jump of a size that this process is known to make
 LONGEST_SETTLING = 30  # readings that a sensor with no second opinion stays in doubt after a jump
 
 
@@ -49,15 +54,34 @@ def discount_common_motion(r: Records, partner: Records, compared: Flags) -> Non
     limit = LURCH * np.minimum(r.allowed, partner.allowed)
     shared = np.minimum(np.minimum(np.abs(r.step), np.abs(partner.step)), limit)
     common = shared * np.sign(r.step) * (r.step * partner.step > 0)
-    r.shift += either * (r.step * (1 - r.lurched) - common)
+    r.shift += either * (r.step * (1 - r.lurched) - common) * ((r.lurched > 0) | (r.woke == 0))
 
 
 def own_share(r: Records, partner: Records, residual: Floats) -> Floats:
     """How much of the difference would vanish if this sensor's jumps, and no others, were taken back."""
     difference = r.last - partner.last
-    unexplained = np.abs(difference - r.shift) + np.abs(partner.shift)
+    unexplained = np.abs(difference - r.shift + partner.shift) + np.abs(partner.shift)
+    # After a jump towards the difference, its climb before and since is its own too, if the partner stayed.
+    partner_move = np.abs(partner.last - partner.agreed) + np.abs(r.agreed - partner.agreed)
+    np.fmin(unexplained, partner_move, out=unexplained, where=r.shift * difference > difference**2 / 3)
     share = 1 - unexplained / np.maximum(np.abs(difference), 1e-100)
-    return np.where((residual > AGREES) & (r.hold <= 0), np.maximum(share, 0.0), 0.0)
+    jumped = np.abs(r.shift) > JUMP_BOUNDS[0] * r.tolerance_at(partner.last)
+    # Two that have long been apart are not told apart by a later jump: the process may have made it.
+    counts = jumped & (residual > AGREES) & (r.hold <= 0) & (r.apart_for < ATTRIBUTION_WINDOW)
+    return counts * np.maximum(share, 0.0)
+
+
+def follow_unrest(r: Records, side_by_side: Flags) -> None:
+    """Unrest is measured only side by side, so that both members have seen the same process."""
+    r.unrest += UNREST_LEARNING * side_by_side * (np.minimum(np.abs(r.step), r.allowed) - r.unrest)
+
+
+def own_noise(r: Records, partner: Records, residual: Floats) -> Floats:
+    """This sensor's share of the two's unrest, if it has grown restless beside a partner that is alive."""
+    unrest = np.maximum(r.unrest - r.resolution, 0.0)
+    restless = unrest > np.maximum(RESTLESS * r.tolerance_at(partner.last), 2 * r.agreed_step)
+    counts = restless & (residual > AGREES) & (partner.run < 3)
+    return counts * unrest / np.maximum(unrest + partner.unrest, 1e-100)
 
 
 def remembered_residual(r: Records, residual: Floats) -> Floats:
@@ -70,19 +94,51 @@ def learn_from_comparison(r: Records, partner: Records, residual: Floats, explai
     agreed = residual <= AGREES
     target = np.where(compared & ~explained, np.minimum(residual, DISPUTE_CEILING), r.dispute)
     r.dispute += 0.2 * (target - r.dispute)
-    r.hold -= compared
-    r.shift_age += compared
-    forget_shift(r, agreed | (r.shift_age > SHIFT_LIFE))
+    if np.count_nonzero(r.shift + r.hold):
+        _review_shifts(r, partner, compared, agreed)
+    r.apart_for += (residual > SLACK) & ~explained
+    r.apart_for[agreed] = 0
+    np.copyto(r.agreed, r.last, where=agreed)
+    np.minimum(r.typical_step, partner.typical_step, out=r.agreed_step, where=agreed)
+    np.copyto(r.wander, partner.wander, where=agreed & (r.changes > partner.changes))
     r.largest_step[agreed] = 0
     # Two that agree and both stand still show that the process does: such a run is normal.
     partner_still = (r.read_at - partner.changed_at) / r.period
-    np.fmax(r.longest_run, np.minimum(r.run, partner_still), out=r.longest_run, where=agreed)
+    np.fmax(
+        r.longest_run, np.minimum(r.run, partner_still), out=r.longest_run, where=agreed & (r.clamped == 0)
+    )
+    novice = agreed & (r.changes < EXPERIENCED)
+    if np.count_nonzero(novice):
+        _learn_from_partner(r, partner, novice)
+
+
+def _learn_from_partner(r: Records, partner: Records, novice: Flags) -> None:
+    """A spare sees too few readings in a row to learn its own runs, so it goes by its partner's."""
+    np.maximum(r.longest_run, partner.longest_run, out=r.longest_run, where=novice)
+    np.maximum(r.mean_run, partner.mean_run, out=r.mean_run, where=novice & (partner.changes > r.changes))
+    alike = novice & resembles(r, partner)
+    np.copyto(r.mean_change, partner.mean_change, where=alike)
+    np.maximum(r.changes, EXPERIENCED / 2, out=r.changes, where=alike)
+
+
+def _review_shifts(r: Records, partner: Records, compared: Flags, agreed: Flags) -> None:
+    size = np.abs(r.shift)
+    confirmed = agreed & (size > r.allowed) & (np.abs(r.shift - partner.shift) < size / 2)
+    np.maximum(r.real_jump, size, out=r.real_jump, where=confirmed)
+    np.maximum(r.noise - confirmed, 0.0, out=r.noise)
+    # A difference that keeps changing is no step that the sleeper took.
+    slack = np.maximum(SLACK * r.tolerance_at(partner.last), 0.2 * size)
+    r.hold[compared & (r.hold > 0) & (np.abs(r.last - partner.last - r.shift) > slack)] = np.inf
+    r.hold -= compared & (r.hold > 0)
+    r.shift_age += compared & (size > 0)
+    forget_shift(r, agreed | (r.shift_age > SHIFT_LIFE))
 
 
 def settle_alone(r: Records, alone: Flags) -> None:
     """With nobody to ask, believe a jump once the sensor has held the new level, longer for a larger one."""
     r.shift_age += alone
     wait = np.minimum(2 * np.abs(r.shift) / r.tolerance_at(r.last - r.shift), LONGEST_SETTLING)
+    wait[np.abs(r.shift) < 1.25 * r.real_jump] = SHORTEST_SETTLING
     forget_shift(r, alone & (r.shift_age > wait))
 
 

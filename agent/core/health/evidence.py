@@ -12,17 +12,18 @@ INPUTS = (
     "missed",
     "out_of_range",
     "jump",
+    "excursion",
     "noise",
     "stuck",
     "residual",
     "own_jump",
+    "own_noise",
     "partner_stuck",
     "outvoted",
     "peer_residual",
 )
-MISSED, OUT_OF_RANGE, JUMP, NOISE, STUCK, RESIDUAL, OWN_JUMP, PARTNER_STUCK, OUTVOTED, PEER_RESIDUAL = range(
-    10
-)
+MISSED, OUT_OF_RANGE, JUMP, EXCURSION, NOISE, STUCK = range(6)
+RESIDUAL, OWN_JUMP, OWN_NOISE, PARTNER_STUCK, OUTVOTED, PEER_RESIDUAL = range(6, 12)
 NO_EVIDENCE = np.array([[np.nan if row in (RESIDUAL, PEER_RESIDUAL) else 0.0] for row in range(len(INPUTS))])
 
 FAULTY = 0.36  # below this, confidence falls

@@ -89,6 +89,8 @@ class _Words:
 
     def noise(self) -> str:
         jumps = self._evidence[e.NOISE]
+        if self._evidence[e.OWN_NOISE] > 0.75 and self._evidence[e.OWN_JUMP] < 0.55:
+            return f"noisy: moves {self.amount(self._records.unrest[self._sensor])} a reading while {self._partner} is steady"
         return f"noisy: about {jumps:.0f} jumps in its last 50 readings" if jumps > 2 else ""
 
     def peers(self) -> str:

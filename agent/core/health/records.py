@@ -9,9 +9,18 @@ from agent.core.messages import Floats, Ints
 
 SETTINGS = ("tolerance", "tolerance_pct", "period")
 # What a sensor has taught us about itself. Recalibration forgets it.
-LEARNED = ("typical_step", "wander", "resolution", "mean_change", "longest_run", "mean_run", "changes")
+LEARNED = (
+    "typical_step",
+    "real_jump",
+    "wander",
+    "resolution",
+    "mean_change",
+    "longest_run",
+    "mean_run",
+    "changes",
+)
 # What is held against it. A repair clears it.
-SUSPICIONS = ("run", "shift", "hold", "shift_age", "noise", "dispute", "unproven")
+SUSPICIONS = ("run", "shift", "hold", "shift_age", "noise", "unrest", "apart_for", "dispute", "unproven")
 
 
 def _starts(value: float) -> Any:
@@ -33,12 +42,17 @@ class Records:
     step: Floats = _starts(0.0)  # how far it was from where it was expected
     trend: Floats = _starts(0.0)
     allowed: Floats = _starts(np.inf)  # the size from which that step was a jump
+    woke: Floats = _starts(0.0)  # 1 if it had slept since the reading before
     lurched: Floats = _starts(0.0)  # 1 if it was large enough to count towards `shift`
-    largest_step: Floats = _starts(0.0)  # since it last agreed with another member
+    agreed: Floats = _starts(np.nan)  # its reading when it last agreed with another member
+    agreed_step: Floats = _starts(0.0)  # the typical step of the calmer of the two, then
+    largest_step: Floats = _starts(0.0)  # since then
+    clamped: Floats = _starts(0.0)  # 1 at zero or at a limit of the range, where a healthy sensor may rest
     changed_at: Floats = _starts(np.nan)
 
     typical_step: Floats = _starts(0.0)
-    wander: Floats = _starts(0.0)  # how far the process moves while this sensor sleeps
+    real_jump: Floats = _starts(0.0)  # the largest that another member has confirmed
+    wander: Floats = _starts(0.0)  # how far the process moves while a spare sleeps
     resolution: Floats = _starts(np.inf)  # the smallest change seen
     mean_change: Floats = _starts(0.0)
     longest_run: Floats = _starts(0.0)  # of repeats of one value, slowly forgotten
@@ -50,6 +64,8 @@ class Records:
     hold: Floats = _starts(0.0)  # comparisons to go before `shift` may be held against it
     shift_age: Floats = _starts(0.0)
     noise: Floats = _starts(0.0)  # a fading count of jumps
+    unrest: Floats = _starts(0.0)  # its recent mean step beside a partner
+    apart_for: Floats = _starts(0.0)  # comparisons with an unexplained difference
     dispute: Floats = _starts(0.0)  # the smoothed residual that nothing explains, in tolerances
     unproven: Floats = _starts(np.nan)  # its reading when it failed on the word of a motionless partner
 

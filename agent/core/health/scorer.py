@@ -87,11 +87,16 @@ class Scorer:
             records.dispute[sensor] = comparison.DISPUTE_CEILING
         else:
             records.dispute[sensor] = 0
-        if not by_operator and evidence[e.OWN_JUMP] > 0.5 and records.run[partner] >= history.SLEEP_JUMP_HOLD:
+        if (
+            not by_operator
+            and evidence[e.OWN_JUMP] > 0.5
+            and evidence[e.NOISE] < 1.5
+            and records.run[partner] >= history.SLEEP_JUMP_HOLD
+        ):
             records.unproven[sensor] = records.last[sensor]
 
     def end_dispute(self, sensor: int) -> None:
-        self.records.dispute[sensor] = 0
+        self.records.reset(sensor, ("dispute", "apart_for"))
 
     def clear_suspicions(self, sensor: int) -> None:
         self.records.reset(sensor, (*SUSPICIONS, "last", "read_at", "offset"))
@@ -121,9 +126,10 @@ class Scorer:
         if lurched and np.count_nonzero(woke):
             witness = self._witness(sensors, in_service)
             history.weigh_sleep_jumps(r, value, woke, self.records.take(witness))
-        history.follow_repeats(r, value, now, woke, serving)
+        history.follow_repeats(r, value, now, woke, serving & (r.run * r.clamped == 0))
+        r.clamped[:] = (excess >= 0) | (value == 0)
         if np.count_nonzero(r.run):
-            evidence[e.STUCK] = history.stuck_evidence(r, (excess >= 0) | (value == 0))
+            evidence[e.STUCK] = history.stuck_evidence(r)
         evidence[e.NOISE] = r.noise
         peer_distance = None
         if self.peers.count:
@@ -140,6 +146,8 @@ class Scorer:
             self.partner[sensors] = self.layout.nobody
             if np.count_nonzero(r.dispute > comparison.DISPUTED):
                 evidence[e.RESIDUAL] = comparison.remembered_residual(r, evidence[e.RESIDUAL])
+            has_spare = in_service[self.layout.others[sensors]].any(axis=1)
+            evidence[e.EXCURSION] = history.excursion(r) * (has_spare & serving)
             health = self.judge.health(evidence)
         self.records.put(sensors, r)
         return health
@@ -184,13 +192,17 @@ class Scorer:
         compared = residual >= 0
         # A sensor with no partner is given itself, and each use of `other` is masked by the residual.
         place = np.where(compared, sensors.searchsorted(partner), np.arange(len(sensors)))
+        comparison.follow_unrest(r, compared & (r.woke + r.woke[place] == 0))
         other = r.take(place)
         apart = np.count_nonzero(residual > AGREES)
         if apart:
             comparison.discount_common_motion(r, other, compared)
             other.shift[:] = r.shift[place]
             evidence[e.OWN_JUMP] = comparison.own_share(r, other, residual)
-            evidence[e.PARTNER_STUCK] = evidence[e.STUCK, place] * compared
+            evidence[e.OWN_NOISE] = comparison.own_noise(r, other, residual)
+            evidence[e.PARTNER_STUCK] = (
+                history.doubt_as_witness(other, r, evidence[e.STUCK, place]) * compared
+            )
             evidence[e.OUTVOTED] = _outvoted(residual, place, peer_distance)
         evidence[e.RESIDUAL] = comparison.remembered_residual(r, residual)
         self.partner[sensors] = partner
@@ -230,8 +242,8 @@ class Scorer:
         place: Ints,
     ) -> None:
         """Score again, without their partner, those whose partner is to blame for the difference."""
-        # A shift measured against a stuck or drifting partner was that partner's doing.
-        comparison.forget_shift(r, excused & (evidence[e.OWN_JUMP, place] < 0.5))
+        # A shift found on waking, against a stuck or drifting partner, was that partner's doing.
+        comparison.forget_shift(r, excused & (r.hold > 0) & (evidence[e.OWN_JUMP, place] < 0.5))
         residual = comparison.remembered_residual(r, self._compare(sensors, r, sound).residual)
         evidence[e.RESIDUAL, excused] = residual[excused]
         evidence[e.JUMP] = np.abs(r.shift) / r.allowed
@@ -241,7 +253,9 @@ class Scorer:
 
 def _outvoted(residual: Floats, place: Ints, peer_distance: Floats | None) -> Floats:
     """From 0 to 1, how clearly a third member or the peers side with the partner."""
-    vote = ((residual > AGREES) & (residual[place] <= AGREES)).astype(float)
+    vote = (
+        (residual > AGREES) & (residual[place] <= AGREES) & (place[place] != np.arange(len(place)))
+    ).astype(float)
     if peer_distance is not None:
         lead = (peer_distance - peer_distance[place]) / np.maximum(residual, AGREES)
         vote = np.fmax(vote, np.where(peer_distance[place] <= AGREES, lead, 0.0))
