@@ -43,6 +43,8 @@ _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d")
 class Clock:
     """Reads the times of rows taken in file order, which tells when midnight or a clock change passes."""
 
+    _line: int  # of the row last read
+
     def __init__(self, table: "Table", column: int | None) -> None:
         self._table = table
         self.columns = _with_partner(table, _time_column(table) if column is None else column)
@@ -98,7 +100,7 @@ class Clock:
 
     def _restart(self) -> None:
         self._local = LocalTime(self.zone)
-        self._line: int = 0
+        self._line = 0
         self._time_of_day = self._midnights = 0.0
 
     def _from_count(self, row: Row) -> float | None:

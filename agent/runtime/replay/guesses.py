@@ -36,7 +36,8 @@ def guess_settings(start: Floats) -> Guess:
     gap = max((_usual_gap(a, b, noise + resolution) for a, b in combinations(start.T, 2)), default=0.0)
     tolerance = max(3 * gap + 3 * noise, 4 * noise, 2 * resolution, swing / 4) or 0.02 * level or 1.0
     # Where the scatter is a good part of a positive reading, as with dust or light, it grows with it.
-    proportional = len(readings) and readings.min() >= 0 and noise > 0.03 * level > 0
+    scatter = min((_quantile(np.abs(np.diff(c, 2)), 0.5) for c in series if len(c) > 2), default=0.0)
+    proportional = scatter > 0.03 * level > 0 and readings.min() >= 0
     # The first minutes cannot tell what a quantity may reach: light goes from 0 to 100,000 lux by noon.
     limit = 10.0 ** min(math.ceil(math.log10(max(level, 1.0))) + 6, 300)
     return Guess(_rounded_up(tolerance), _MAX_PERCENT if proportional else 0.0, -limit, limit)

@@ -251,7 +251,8 @@ def test_a_real_fault_fails_over_and_a_subscriber_hears_every_row(shared, replay
     faulty = np.flatnonzero(wrong & ((a > 1000) if name == "pm25-jumps" else (a == -1)))
     failover = next(event for event in summary["events"] if event["type"] == "failover")
     assert failover["sensor"] == "b"
-    assert np.abs(faulty - failover["row"]).min() <= 10
+    assert wrong[failover["row"] - 15 : failover["row"]].any()
+    assert failover["ts"].startswith("2019-06-12" if name == "pm25-jumps" else "2007-10-06")
     assert not any("b" in row["failed"] for row in out)
     assert np.mean([out[row]["active"] == "b" for row in faulty]) > 0.8
 
