@@ -1,26 +1,31 @@
 """A paho client for one attempt to connect. It is never reconnected, so paho resends nothing."""
 
+import re
 import ssl
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from paho.mqtt.client import Client
-from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
+from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode, MQTTProtocolVersion
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from drivers.broker.message import Message
 from drivers.broker.settings import BrokerSettings
 
-_CHUNK = 16384
+_CHUNK = 65536
+_PUBLISH, _PUBACK = 0x30, 0x40
+_NOT_IN_TOPIC = re.compile(rb"[+#\0]").search
 MAX_PACKET = 2**20  # the rest of a larger one is read and thrown away
 
 
 class BufferedClient(Client):
-    """paho makes one system call to send a message and three to read its acknowledgement, and each
-    hands the interpreter to another thread. This makes one for each burst.
+    """paho runs the session and the transport; the hot path is ours.
 
-    It overrides two of paho's private methods. Were they renamed, the buffers would just stay empty.
+    paho makes four system calls and a dozen objects for each message and its acknowledgement. Here a burst
+    of PUBLISH packets is one write, and plain PUBACKs are picked off one read. This leans on five private
+    names of paho 2: _sock_send, _sock_recv, _in_packet, _handle_pubackcomp and _mid_generate.
     """
 
     def __init__(self, settings: BrokerSettings, folder: Path, client_id: str, will: Message | None) -> None:
@@ -33,10 +38,11 @@ class BufferedClient(Client):
             reconnect_on_failure=False,
         )
         self.tls_error: ssl.SSLError | None = None  # paho would only log it
+        self.on_answer: Callable[[int, int], object] = lambda message_id, reason_code: None
         self._received, self._read_to = b"", 0
         self._unsent = bytearray()
         self._sending = b""  # TLS and WebSockets must be offered the same bytes again
-        self.max_inflight_messages = 0  # the window is the session's
+        self._properties = b"\0" if settings.protocol == "5" else b""  # none
         self.on_socket_close = BufferedClient._send_last  # type: ignore[assignment]
         if endpoint.websockets:
             self.ws_set_options(endpoint.path)
@@ -62,6 +68,32 @@ class BufferedClient(Client):
         if keep_retain_flag:
             return self.subscribe(topic_filter, options=SubscribeOptions(1, retainAsPublished=True))[1]
         return self.subscribe(topic_filter, 1)[1]
+
+    def put(self, message: Message) -> int:
+        """Queue a PUBLISH at QoS 0 or 1. Returns the id that the answer will carry. Raises ValueError."""
+        topic, message_id = message.topic.encode(), self._mid_generate()
+        if not 0 < len(topic) < 2**16 or _NOT_IN_TOPIC(topic) or message.qos > 1:
+            raise ValueError("not a message that can be published")
+        head = (
+            len(topic).to_bytes(2)
+            + topic
+            + (message_id.to_bytes(2) if message.qos else b"")
+            + self._properties
+        )
+        unsent, length = self._unsent, len(head) + len(message.payload)
+        unsent.append(_PUBLISH | message.qos << 1 | message.retain)
+        while length > 0x7F:
+            unsent.append(length & 0x7F | 0x80)
+            length >>= 7
+        unsent.append(length)
+        unsent += head
+        unsent += message.payload
+        return message_id
+
+    def read(self) -> None:
+        self.loop_read()
+        while self.has_input and self.socket() is not None:
+            self.loop_read()
 
     def flush(self) -> None:
         self.loop_write()
@@ -93,5 +125,26 @@ class BufferedClient(Client):
             except ssl.SSLError as error:
                 self.tls_error = error
                 raise
+        if not self._in_packet["command"] and self._take_answers():
+            raise BlockingIOError
         start, self._read_to = self._read_to, self._read_to + bufsize
         return self._received[start : self._read_to]
+
+    def _take_answers(self) -> bool:
+        """Handle the short PUBACKs that come next. Returns whether they were all that had come."""
+        received, at = self._received, self._read_to
+        while at + 4 <= len(received) and received[at] == _PUBACK and 2 <= (length := received[at + 1]) <= 4:
+            if at + 2 + length > len(received):
+                break
+            self._answer(received[at + 2 : at + 2 + length])
+            at += 2 + length
+        took, self._read_to = at > self._read_to, at
+        return took and at == len(received)
+
+    def _handle_pubackcomp(self, cmd: str) -> MQTTErrorCode:
+        """A PUBACK that came in pieces, or with properties."""
+        self._answer(bytes(self._in_packet["packet"]))
+        return MQTTErrorCode.MQTT_ERR_SUCCESS
+
+    def _answer(self, body: bytes) -> None:
+        self.on_answer(int.from_bytes(body[:2]), body[2] if len(body) > 2 else 0)

@@ -178,7 +178,9 @@ class Connection:
             try:
                 self._attempt()
             except Exception as error:
-                self._ending = self._ending or failures.explain(error, self._settings)
+                self._ending = self._ending or failures.explain(
+                    error, self._settings, accepted=self._connected
+                )
             with self._changed:
                 was_connected, self._connected = self._connected, False
                 self._failure = self._ending or failures.hang_up(self._settings, accepted=was_connected)
@@ -201,7 +203,7 @@ class Connection:
         self._will = self._make_will() if self._make_will else None
         client = BufferedClient(self._settings, self._folder, self._client_id, self._will)
         client.on_connect, client.on_disconnect = self._accepted, self._dismissed
-        client.on_publish, client.on_subscribe = self._acknowledged, self._subscribed
+        client.on_answer, client.on_subscribe = self._acknowledged, self._subscribed
         client.on_message = self._received
         endpoint = self._settings.endpoint
         client.connect(endpoint.host, endpoint.port, round(self._settings.keepalive))
@@ -216,15 +218,12 @@ class Connection:
             raise client.tls_error
 
     def _serve(self, client: BufferedClient, descriptor: int) -> None:
-        def publish(message: Message) -> int:
-            return client.publish(message.topic, message.payload, message.qos, message.retain).mid
-
         poller, waker = select.poll(), self._wakers[0]
         poller.register(waker, select.POLLIN)
         while client.socket() is not None:
             if self._connected:
                 self._update_subscriptions(client)
-                self._window.fill(publish)
+                self._window.fill(client.put)
             if self._stopping:
                 if self._connected and self._say_goodbye:
                     client.disconnect()
@@ -234,10 +233,8 @@ class Connection:
             ready = dict(poller.poll(0 if client.has_input else client.keepalive * 250 or None))
             if waker.fileno() in ready:
                 waker.recv(4096)
-            if descriptor in ready:
-                client.loop_read()
-            while client.has_input and client.socket() is not None:
-                client.loop_read()
+            if descriptor in ready or client.has_input:
+                client.read()
             client.loop_misc()
 
     def _update_subscriptions(self, client: BufferedClient) -> None:
@@ -245,9 +242,8 @@ class Connection:
             topic_filter = self._resubscribe.popleft()
             try:
                 if topic_filter in self._listeners:
-                    self._subscribing[client.listen(topic_filter, topic_filter in self._keep_retain_flag)] = (
-                        topic_filter
-                    )
+                    message_id = client.listen(topic_filter, topic_filter in self._keep_retain_flag)
+                    self._subscribing[message_id] = topic_filter
                 else:
                     client.unsubscribe(topic_filter)
             except ValueError:
@@ -270,11 +266,11 @@ class Connection:
         elif code == "Keep alive timeout":
             self._ending = failures.explain(TimeoutError(), self._settings)
 
-    def _acknowledged(self, _client: Any, _data: Any, message_id: int, code: ReasonCode, _: Any) -> None:
-        refused = code.is_failure
+    def _acknowledged(self, message_id: int, reason_code: int) -> None:
+        refused = reason_code >= failures.FIRST_REFUSAL
         message = self._window.answer(message_id, accepted=not refused)
         if refused and message is not None:
-            self._complain(f'the broker answered "{code}" to {message.topic}: check its access list')
+            self._complain(failures.refused_message(reason_code, message.topic))
 
     def _subscribed(self, _client: Any, _data: Any, message_id: int, codes: list[ReasonCode], _: Any) -> None:
         if (topic_filter := self._subscribing.pop(message_id, None)) is not None:

@@ -11,6 +11,7 @@ from drivers.common.errors import BusError, InputError
 
 # paho gives MQTT 3.1.1's return codes as these MQTT 5 reason codes too.
 _BAD_VERSION, _BAD_CLIENT_ID, _BAD_PASSWORD, _NOT_AUTHORIZED, _TAKEN_OVER = 0x84, 0x85, 0x86, 0x87, 0x8E
+FIRST_REFUSAL = 0x80
 # OpenSSL's X509_V_ERR_ numbers
 _OUT_OF_DATE, _WRONG_NAME = (9, 10), (62, 64)
 
@@ -34,16 +35,22 @@ def refusal(code: ReasonCode, settings: BrokerSettings) -> BusError:
     return BusError(f'it ended the connection with "{code}"')
 
 
+def refused_message(reason_code: int, topic: str) -> str:
+    """For the reason code of a PUBACK, which only MQTT 5 has."""
+    cause = "check its access list" if reason_code == _NOT_AUTHORIZED else f"reason code {reason_code:#x}"
+    return f"the broker refused a message to {topic}: {cause}"
+
+
 def hang_up(settings: BrokerSettings, *, accepted: bool) -> BusError:
     """For a connection that ended with no reason given."""
     if accepted:
         return BusError("the connection was lost")
     if settings.endpoint.tls:
-        return BusError("it hung up before answering: does it want another client certificate (cert_file)?")
+        return BusError("it hung up: does this port speak TLS, and take our client certificate (cert_file)?")
     return BusError("it hung up before answering: does this port want TLS (mqtts://) or WebSockets?")
 
 
-def explain(error: Exception, settings: BrokerSettings) -> BusError:
+def explain(error: Exception, settings: BrokerSettings, *, accepted: bool = False) -> BusError:
     match error:
         case BusError():
             return error
@@ -51,6 +58,8 @@ def explain(error: Exception, settings: BrokerSettings) -> BusError:
             return Refused(str(error))
         case ssl.SSLCertVerificationError():
             return Refused(f"its certificate was refused ({error.verify_message}): {_certificate_fix(error)}")
+        case ConnectionResetError() | BrokenPipeError() | ssl.SSLEOFError() | ssl.SSLZeroReturnError():
+            return hang_up(settings, accepted=accepted)
         case ssl.SSLError():
             return _tls_failure(error, settings)
         case WebsocketConnectionError():
@@ -61,8 +70,6 @@ def explain(error: Exception, settings: BrokerSettings) -> BusError:
             return BusError("nothing listens there: start the broker, or check the port in url")
         case TimeoutError():
             return BusError("it does not answer: check url and the network")
-        case ConnectionResetError() | BrokenPipeError():
-            return BusError("it reset the connection: check that the scheme in url suits this port")
         case OSError():
             return BusError(f"it cannot be reached: {error.strerror}")
     return BusError(f"the MQTT client failed with {type(error).__name__}")

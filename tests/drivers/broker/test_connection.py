@@ -1,7 +1,12 @@
+import itertools
 import queue
+import socket
 import tracemalloc
+from pathlib import Path
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from drivers.broker.client import MAX_PACKET, BufferedClient
 from drivers.broker.connection import Connection, Message
@@ -73,20 +78,61 @@ def test_what_is_published_offline_is_reported_and_never_sent_later(broker, conn
 
 
 def test_paho_is_given_a_small_window_and_an_urgent_message_passes_the_rest(broker, connect, monkeypatch):
-    given, publish = [], BufferedClient.publish
-    monkeypatch.setattr(BufferedClient, "publish", lambda *call: (given.append(call[1]), publish(*call))[1])
+    handed, put = [], BufferedClient.put
+    monkeypatch.setattr(BufferedClient, "put", lambda *call: (handed.append(call[1].topic), put(*call))[1])
     subscriber, outcomes = broker.subscribe("urgent"), queue.SimpleQueue()
     with Proxy(broker.port) as link:
         connection = connect(link.url)
         link.silence()
         connection.send([Message("bulk", b"x")] * 3000, outcomes.put)
-        wait_until(lambda: given)
+        wait_until(lambda: handed)
         connection.send([Message("urgent", b"x")], urgent=True)
-        wait_until(lambda: "urgent" in given)
-        assert len(given) <= MAX_IN_FLIGHT
+        wait_until(lambda: "urgent" in handed)
+        assert len(handed) <= MAX_IN_FLIGHT
         link.resume()
         assert outcomes.get(timeout=30) == 3000
         subscriber.wait_for("urgent")
+
+
+def test_every_length_of_packet_arrives_intact(broker, connect):
+    subscriber, connection = broker.subscribe(), connect(broker.url)
+    edges = (size + step for size in (2**7, 2**14, 2**21) for step in range(-10, 1 if size < 2**21 else -4))
+    messages = [Message("tä", bytes([size % 251]) * size, qos=size % 2) for size in (0, *edges)]
+    for message in messages:
+        connection.deliver(message, 30)
+    wait_until(lambda: len(subscriber.messages) == len(messages))
+    assert sorted((m.topic, m.payload, m.retain, m.qos) for m in subscriber.messages) == sorted(messages)
+
+
+def test_message_ids_wrap_around(broker, connect):
+    outcomes = queue.SimpleQueue()
+    connect(broker.url).send([Message("a", b"")] * 66_000, outcomes.put)
+    assert outcomes.get(timeout=120) == 66_000
+
+
+@given(cuts=st.lists(st.integers(1, 9), min_size=1))
+def test_acknowledgements_are_found_however_the_stream_is_cut(cuts):
+    reason = b"\x1f\x00\xc8" + b"x" * 200
+    packets = [b"\x40\x02\x00\x01", b"\x40\x03\x00\x02\x10", b"\x30\x08\x00\x01a\x00\x40\x02\x00\x09"]
+    packets += [
+        b"\x40\x04\x01\x00\x87\x00",
+        b"\x40\xd0\x01\x00\x04\x97\xcb\x01" + reason,
+        b"\x40\x02\x40\x02",
+    ]
+    stream, heard = b"".join(packets), []
+    client = BufferedClient(BrokerSettings(url="mqtt://unused", protocol="5"), Path(), "id", None)
+    client.on_answer = lambda *answer: heard.append(answer)
+    client.on_message = lambda _client, _data, message: heard.append(message.payload)
+    client._sock, far = socket.socketpair()
+    client._sock.setblocking(False)
+    with far, client._sock:
+        for size in itertools.cycle(cuts):
+            if not stream:
+                break
+            far.sendall(stream[:size])
+            stream = stream[size:]
+            client.read()
+    assert heard == [(1, 0), (2, 0x10), b"\x40\x02\x00\x09", (256, 0x87), (4, 0x97), (0x4002, 0)]
 
 
 def test_subscriptions_return_after_a_restart_and_end_when_asked(broker, connect):
