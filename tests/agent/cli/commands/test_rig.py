@@ -7,7 +7,7 @@ import pytest
 
 from sim_hw.waiting import wait_until
 
-SCENARIO = Path(__file__).parents[3] / "docs/examples/scenario.toml"
+SCENARIO = Path(__file__).parents[4] / "docs/examples/scenario.toml"
 SENSOR = '[[sensor]]\nname = "a"\n'
 EVENT = SENSOR + '[[event]]\nat = "0s"\n'
 
