@@ -1,0 +1,8 @@
+import click
+
+from agent.cli.network import cluster, design, reliability
+
+
+@click.group(commands=[reliability.command, cluster.command, design.command])
+def command() -> None:
+    """Plan a sensor network: its reliability, clusters and links."""

@@ -1,0 +1,1 @@
+"""Sensor networks: their reliability, their clusters and the choice of their links."""

@@ -1,0 +1,139 @@
+"""Building a block's decision diagram, one link at a time and a whole layer of states at once.
+
+A state says which nodes of the frontier are joined, and which of those parts hold a terminal. It is a column
+of labels, one row a node, with the node that leaves last on top. A part is labelled by its topmost row, so
+equal states have equal columns, and a part is finished exactly when that row leaves from the bottom.
+The label is 2 × (row + 1), plus 1 if the part holds a terminal; 0 is a node that is down.
+"""
+
+from bisect import bisect
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agent.planning.network.graph import Block, Flags, Ints
+from agent.planning.network.ordering import MAX_FRONTIER, Order, spans
+
+CUT, JOINED, FIRST_STATE = 0, 1, 2
+MAX_LAYER = 4_000_000  # bounds the memory
+_ROWS_PER_KEY = 15  # as many as fit in 64 bits
+
+Labels = NDArray[np.uint8]
+Targets = NDArray[np.int32]
+
+
+class TooLargeError(Exception):
+    """The diagram would have more states than allowed."""
+
+
+class Layer(NamedTuple):
+    """Where each state leads if one link or node is down, and if it is up."""
+
+    element: int  # a link of the block, or the number of links plus a node
+    down: Targets
+    up: Targets
+    following: int  # states in the next layer
+
+
+def build_layers(block: Block, order: Order, max_states: int, *, certain: bool = False) -> Iterator[Layer]:
+    """With `certain`, links of reliability 1 are never down: fewer states, but no what-ifs."""
+    if order.widths.max() > MAX_FRONTIER:
+        raise TooLargeError
+    ends = block.ends[order.links]
+    first, last = spans(ends)
+    all_terminals_in = first[block.terminal].max()
+    as_wide_ahead = _as_wide_ahead(order.widths)
+    rows: list[tuple[int, int]] = []  # minus the place of its last link, and the node
+    labels: Labels = np.zeros((0, 1), np.uint8)
+    states = 0
+    for place, (link, pair) in enumerate(zip(order.links.tolist(), ends.tolist(), strict=True)):
+        entries = [(-int(last[node]), node) for node in pair]
+        for entry, node in zip(entries, pair, strict=True):
+            if first[node] == place:
+                row = bisect(rows, entry)
+                rows.insert(row, entry)
+                labels = _admit(labels, row, bool(block.terminal[node]))
+                if block.node_up[node] < 1:
+                    states += labels.shape[1]
+                    layer, labels = _try_node(labels, row, len(ends) + node)
+                    yield layer
+        count = labels.shape[1]
+        # Layers seldom shrink while the frontier does not, so a lost cause shows early.
+        if count > MAX_LAYER or states + count * (1 + as_wide_ahead[place] / 2) > max_states:
+            raise TooLargeError
+        states += count
+        joining, merged, done = _join(labels, *map(rows.index, entries), place >= all_terminals_in)
+        del rows[bisect(rows, (-place, -1)) :]
+        outcomes = np.concatenate([labels, merged], axis=1)
+        open_ = np.concatenate([np.ones(count, bool), ~done])
+        if certain and block.link_up[link] == 1:
+            open_[joining] = False
+        targets, labels = _settle(outcomes, open_, len(rows))
+        targets[count:][done] = JOINED
+        down = targets[:count].copy()
+        targets[joining] = targets[count:]
+        yield Layer(link, down, targets[:count].copy(), labels.shape[1])
+
+
+def _as_wide_ahead(widths: Ints) -> Ints:
+    """For each link, how many later ones are taken with a frontier at least as wide."""
+    wide = widths >= np.arange(widths.max() + 1)[:, None]
+    ahead: Ints = (wide.sum(axis=1, keepdims=True) - wide.cumsum(axis=1))[widths, np.arange(len(widths))]
+    return ahead
+
+
+def _admit(labels: Labels, row: int, terminal: bool) -> Labels:
+    label = 2 * (row + 1)
+    lower = labels[row:] + np.uint8(2) * (labels[row:] >= label)
+    return np.concatenate([labels[:row], np.full((1, labels.shape[1]), label + terminal, np.uint8), lower])
+
+
+def _try_node(labels: Labels, row: int, element: int) -> tuple[Layer, Labels]:
+    count = labels.shape[1]
+    both = np.concatenate([labels, labels], axis=1)
+    both[row, :count] = 0
+    down = np.arange(FIRST_STATE, FIRST_STATE + count, dtype=np.int32)
+    return Layer(element, down, down + np.int32(count), 2 * count), both
+
+
+def _join(labels: Labels, row: int, other: int, all_terminals_in: bool) -> tuple[Ints, Labels, Flags]:
+    """The states that a working link changes, what they become, and whether all terminals are then joined."""
+    joining = np.flatnonzero((labels[row] != labels[other]) & (labels[row] > 0) & (labels[other] > 0))
+    merged = labels.take(joining, axis=1)
+    one, two = merged[row].copy(), merged[other].copy()
+    label = np.minimum(one, two) | ((one | two) & 1)
+    inside = (merged == one) | (merged == two)
+    done = np.zeros(len(joining), bool)
+    if all_terminals_in:
+        done = ~((merged & 1).view(bool) & ~inside).any(axis=0)
+    merged += inside * (label - merged)
+    return joining, merged, done
+
+
+def _settle(outcomes: Labels, open_: Flags, staying: int) -> tuple[Targets, Labels]:
+    """Lets finished nodes leave, and merges equal states. Returns where each outcome went, and the states."""
+    for row in range(staying, len(outcomes)):
+        open_ &= outcomes[row] != 2 * (row + 1) + 1  # a terminal's part is finished, short of the others
+    targets = np.full(len(open_), CUT, np.int32)
+    alive = np.flatnonzero(open_)
+    keys = [_key(outcomes[:staying], top)[alive] for top in range(0, max(staying, 1), _ROWS_PER_KEY)]
+    ranking = np.argsort(keys[0], kind="stable") if len(keys) == 1 else np.lexsort(keys[::-1])
+    fresh = np.zeros(len(alive), bool)
+    fresh[:1] = True
+    for key in keys:
+        ranked = key[ranking]
+        fresh[1:] |= ranked[1:] != ranked[:-1]
+    alive = alive[ranking]
+    targets[alive] = fresh.cumsum(dtype=np.int32) + (FIRST_STATE - 1)
+    return targets, outcomes[:staying].take(alive[fresh], axis=1)
+
+
+def _key(labels: Labels, top: int) -> NDArray[np.uint64]:
+    """Some rows of each state as one number. Row r holds labels below 2r + 4."""
+    key = np.zeros(labels.shape[1], np.uint64)
+    for row in range(top, min(top + _ROWS_PER_KEY, len(labels))):
+        key *= np.uint64(2 * row + 4)
+        key += labels[row]
+    return key

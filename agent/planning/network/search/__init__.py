@@ -1,0 +1,1 @@
+"""Optimisers that work on whole populations, through one small problem interface."""

@@ -1,0 +1,48 @@
+"""Two objectives: ranking by fronts and crowding, NSGA-II, and the hypervolume."""
+
+import numpy as np
+
+from agent.planning.network.graph import Floats, Ints
+from agent.planning.network.search.genetic import breed, tournament
+from agent.planning.network.search.problem import POPULATION, Population, Run
+
+
+def crowded_order(costs: Floats) -> Ints:
+    """Best first: by front, and within a front those with the most room around them."""
+    no_worse = (costs[:, None] <= costs[None]).all(axis=2)
+    beats = no_worse & (~no_worse.T | np.tri(len(costs), k=-1, dtype=bool).T)  # a twin goes a front back
+    beaten_by = beats.sum(axis=0)
+    order = []
+    while len(front := np.flatnonzero(beaten_by == 0)):
+        order.append(front[np.argsort(-_room(costs[front]), kind="stable")])
+        beaten_by -= beats[front].sum(axis=0)
+        beaten_by[front] = -1
+    return np.concatenate(order)
+
+
+def _room(costs: Floats) -> Floats:
+    along = np.argsort(costs[:, 0])
+    room = np.full(len(costs), np.inf)
+    if len(costs) > 2:
+        gaps = np.abs(costs[along[2:]] - costs[along[:-2]])
+        room[along[1:-1]] = (gaps / np.ptp(costs, axis=0)).sum(axis=1)
+    return room
+
+
+def survivors(population: Population, count: int) -> Population:
+    return population.pick(crowded_order(population.costs)[:count])
+
+
+def nsga2(run: Run) -> None:
+    population = survivors(run.begin(), POPULATION)
+    while not run.finished:
+        places = np.arange(len(population.costs), dtype=float)
+        parents = tournament(places, 2 * POPULATION, run.rng, size=2)
+        population = survivors(population.plus(breed(run, population, parents)), POPULATION)
+
+
+def hypervolume(costs: Floats, reference: tuple[float, float]) -> float:
+    """The area that the solutions dominate, up to the reference point."""
+    inside = np.minimum(costs, reference)[np.argsort(costs[:, 0])]
+    widths = np.diff(inside[:, 0], append=reference[0])
+    return float(widths @ (reference[1] - np.minimum.accumulate(inside[:, 1])))

@@ -1,0 +1,147 @@
+"""Pictures of networks: their weak spots, their clusters, and designs with their convergence and front."""
+
+from pathlib import Path
+
+import networkx as nx
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.ticker import MaxNLocator
+
+from agent.planning.network.clustering import Clustering, HeadChoice
+from agent.planning.network.design import Designer, Outcome
+from agent.planning.network.graph import Floats, Ints, Network
+from agent.planning.network.layouts import Layout
+from agent.planning.network.reliability import Reliability
+from agent.plots.figure import figure
+
+_LOSS = LinearSegmentedColormap.from_list("loss", ["0.75", "orange", "darkred"])
+_MOST_LABELS = 100
+_MOST_FOR_SPRINGS = 300
+_OBJECTIVES = {
+    "energy": ("energy a round (mJ)", 1e3),
+    "lifetime": ("the busiest node's energy a round (mJ)", 1e3),
+    "distance": ("RMS distance to the head (m)", 1.0),
+}
+
+
+def plot_reliability(path: Path, network: Network, terminals: list[int] | None, result: Reliability) -> None:
+    points, whole = _arranged(network), result.reliability
+    drops = np.array([whole - result.without_link.get(link, whole) for link in range(len(network.ends))])
+    drops = np.maximum(drops, 0)
+    with figure(path, 7, 5.5) as drawing:
+        axes = drawing.subplots()
+        lines = LineCollection(
+            list(points[network.ends]), array=drops, cmap=_LOSS, linewidths=1 + 3 * drops / (drops.max() or 1)
+        )
+        lines.set_clim(0, drops.max() or 1)
+        axes.add_collection(lines)
+        drawing.colorbar(lines, label="reliability lost with the link", shrink=0.7)
+        _draw_nodes(axes, network.names, points, None)
+        if terminals:
+            axes.scatter(*points[terminals].T, s=110, marker="s", c="C0", zorder=3, label="terminal")
+            axes.legend()
+        axes.set_title(f"Reliability {whole:.6g} ({'exact' if result.exact else 'estimate'})")
+        axes.set_axis_off()
+
+
+def plot_clusters(path: Path, problem: HeadChoice, chosen: Clustering, results: list[Clustering]) -> None:
+    layout = problem.site.layout
+    searches = [result for result in results if result.history]
+    with figure(path, 10 if searches else 6.5, 4.8) as drawing:
+        panels = drawing.subplot_mosaic("MMMCC" if searches else "M")
+        axes = panels["M"]
+        spokes = np.stack([layout.points, layout.points[chosen.head_of]], axis=1)
+        axes.add_collection(LineCollection(list(spokes), colors=_colours(chosen.head_of), alpha=0.45))
+        _draw_nodes(axes, layout.names, layout.points, chosen.head_of)
+        axes.scatter(*problem.site.sink[:, None], marker="^", s=90, c="k", zorder=4, label="sink")
+        axes.set(title=f"Clusters by {chosen.method}", xlabel="x (m)", ylabel="y (m)")
+        drawing.legend(loc="outside lower left", ncols=2)
+        if searches:
+            label, scale = _OBJECTIVES[problem.objective]
+            for result in results:
+                if result.method == "kmeans":
+                    panels["C"].axhline(scale * result.objective, color="k", linestyle="--", label="kmeans")
+            histories = {r.method: np.array(r.history) * (1, scale) for r in searches}
+            _draw_convergence(panels["C"], histories, label)
+
+
+def plot_design(path: Path, designer: Designer, outcomes: list[Outcome], layout: Layout | None) -> None:
+    network, best, goal = designer.candidates.network, outcomes[0].best, designer.goal
+    points = layout.points if layout else _arranged(network)
+    histories = {outcome.method: np.array(outcome.history) for outcome in outcomes if outcome.history}
+    with figure(path, 10, 5.2) as drawing:
+        panels = drawing.subplot_mosaic("MMMFF;MMMCC" if histories else "MMMFF")
+        axes = panels["M"]
+        axes.add_collection(
+            LineCollection(list(points[network.ends[~best.built]]), colors="0.92", linewidths=0.7)
+        )
+        axes.add_collection(LineCollection(list(points[network.ends[best.built]]), colors="0.3"))
+        _draw_nodes(axes, network.names, points, layout.head_of if layout else None)
+        axes.set_title(
+            f"{best.built.sum()} links, cost {best.cost:.6g}, reliability {best.figure.reliability:.6g}"
+        )
+        axes.set(xlabel="x (m)", ylabel="y (m)")
+        axes.grid(False)
+        if layout is None:
+            axes.set_axis_off()
+        _draw_front(panels["F"], designer, outcomes)
+        if histories:
+            label = (
+                "reliability" if goal.budget is not None else "cost" if goal.reliability else "hypervolume"
+            )
+            _draw_convergence(
+                panels["C"], histories, label if designer.score.exact else f"{label} (approximate)"
+            )
+
+
+def _arranged(network: Network) -> Floats:
+    """Positions for a network that has none."""
+    graph = nx.empty_graph(len(network.names))
+    graph.add_edges_from(network.ends.tolist())
+    if len(graph) > _MOST_FOR_SPRINGS:
+        places = nx.spectral_layout(graph) if len(graph) < 2000 else nx.circular_layout(graph)
+    else:
+        places = nx.kamada_kawai_layout(graph) if nx.is_connected(graph) else nx.spring_layout(graph, seed=1)
+    return np.array([places[node] for node in range(len(graph))])
+
+
+def _colours(head_of: Ints) -> list[str]:
+    return [f"C{cluster % 10}" for cluster in np.unique(head_of, return_inverse=True)[1]]
+
+
+def _draw_nodes(axes: Axes, names: tuple[str, ...], points: Floats, head_of: Ints | None) -> None:
+    few = len(names) <= _MOST_LABELS
+    axes.scatter(*points.T, s=28 if few else 8, c="C0" if head_of is None else _colours(head_of), zorder=3)
+    if head_of is not None:
+        heads = points[np.unique(head_of)]
+        axes.scatter(*heads.T, s=150, facecolors="none", edgecolors="k", zorder=4, label="head")
+    for name, (x, y) in zip(names if few else (), points, strict=False):
+        axes.annotate(name[:20], (x, y), xytext=(5, 5), textcoords="offset points", fontsize=7, zorder=5)
+    axes.set_aspect("equal", adjustable="datalim")
+    axes.margins(0.07)
+
+
+def _draw_convergence(axes: Axes, histories: dict[str, Floats], label: str) -> None:
+    for method, history in histories.items():
+        axes.step(*history.T, where="post", label=method)
+    axes.set(title="Convergence", xlabel="evaluations", ylabel=label, xscale="log")
+    axes.ticklabel_format(axis="y", useOffset=False)
+    axes.legend()
+
+
+def _draw_front(axes: Axes, designer: Designer, outcomes: list[Outcome]) -> None:
+    """Unreliability on a log scale, because the interesting designs all have reliabilities near 1."""
+    greedy, best = designer.greedy.front().costs, outcomes[0].best
+    axes.plot(greedy[:, 0], 1 + greedy[:, 1], color="0.7", label="greedy start")
+    for outcome in outcomes:
+        if outcome.front:
+            front = np.array([(design.cost, design.figure.unreliability) for design in outcome.front])
+            axes.plot(*front.T, ".", markersize=4, label=outcome.method)
+    axes.plot(best.cost, best.figure.unreliability, "*", color="C3", markersize=12, label="chosen")
+    axes.set(title="Front", xlabel="cost", ylabel="unreliability")
+    if (greedy[:, 1] > -1).any():
+        axes.set_yscale("log", nonpositive="mask")
+    axes.xaxis.set_major_locator(MaxNLocator(5))
+    axes.legend()
