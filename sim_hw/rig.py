@@ -129,7 +129,7 @@ class Rig:
         self._events.append(spec)
 
     def _bus(self, device: SensorSpec | RelaySpec, kind: type[B]) -> B:
-        name = device.bus or f"{device.name}-bus"
+        name = device.bus or f"{device.name[:44]}-bus"
         if name not in self.parts:
             spec = self._bus_specs.get(name) or BusSpec(name=name)
             self._add(name, lambda: kind(self.bench, spec, tcp=device.kind in ("modbus-tcp", "dtr", "rts")))
@@ -156,7 +156,7 @@ class Rig:
         signal = self._named(spec.signal, Signal, "signal") if spec.signal else first or self.signal()
         relay = None
         if spec.power and spec.power in get_args(RelayKind):
-            relay = self.relay(f"{spec.name}-power", spec.power)
+            relay = self.relay(f"{spec.name[:42]}-power", spec.power)
         elif spec.power:
             relay = self._named(spec.power, VirtualRelay, "relay")
         with self.bench.lock:

@@ -1,6 +1,7 @@
 """The scenario file: what is measured, the virtual devices, and what happens to them when."""
 
 import math
+import re
 from typing import Annotated, Any, Literal
 
 import msgspec
@@ -13,7 +14,6 @@ from drivers.serial.checksums import Checksum
 from drivers.serial.port import Baud, Parity
 from drivers.sim import SignalFault
 
-Name = Annotated[str, msgspec.Meta(pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]{0,47}\Z")]
 Finite = Annotated[float, msgspec.Meta(ge=-1e12, le=1e12)]
 UnitId = Annotated[int, msgspec.Meta(ge=1, le=247)]
 Address = Annotated[int, msgspec.Meta(ge=0, le=65532)]
@@ -25,10 +25,17 @@ Fault = Literal[
 ]
 
 
-class SignalSpec(Settings, frozen=True, kw_only=True):
+class _Named(Settings, frozen=True, kw_only=True):
+    name: str
+
+    def __post_init__(self) -> None:
+        if not re.fullmatch(r"\w[\w-]{0,47}", self.name):
+            raise InputError("a name becomes a file's: use up to 48 letters, digits, - and _")
+
+
+class SignalSpec(_Named, frozen=True, kw_only=True):
     """A true quantity. Its sensors form one group."""
 
-    name: Name
     value: Finite = 20.0
     swing: Finite = 0.2
     cycle: Seconds = Seconds(600)  # of the swing, a sine
@@ -37,14 +44,14 @@ class SignalSpec(Settings, frozen=True, kw_only=True):
     tolerance: Annotated[float, msgspec.Meta(gt=0, le=1e12)] = 0.5
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if self.cycle < 0.001:
             raise InputError('cycle must be "1ms" or more')
 
 
-class BusSpec(Settings, frozen=True, kw_only=True):
+class BusSpec(_Named, frozen=True, kw_only=True):
     """Where the devices that name it are served. With neither port nor listen: a pty, or a free TCP port."""
 
-    name: Name
     port: str | None = None
     listen: str | None = None
     baud: Baud = 9600
@@ -52,24 +59,23 @@ class BusSpec(Settings, frozen=True, kw_only=True):
     echo: bool = False
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if self.port and self.listen:
             raise InputError("has both port and listen: keep one")
 
 
-class RelaySpec(Settings, frozen=True, kw_only=True):
-    name: Name
+class RelaySpec(_Named, frozen=True, kw_only=True):
     kind: RelayKind = "file"
-    bus: Name | None = None
+    bus: str | None = None
     unit_id: UnitId | None = None
     coil: Address = 0
 
 
-class SensorSpec(Settings, frozen=True, kw_only=True):
-    name: Name
+class SensorSpec(_Named, frozen=True, kw_only=True):
     kind: SensorKind = "serial"
-    signal: Name | None = None
-    power: Name | None = None  # a relay's name, or a kind of relay to make for it
-    bus: Name | None = None
+    signal: str | None = None
+    power: str | None = None  # a relay's name, or a kind of relay to make for it
+    bus: str | None = None
     warmup: Seconds = Seconds(0)
     noise: Annotated[float, msgspec.Meta(ge=0, le=1e12)] | None = None
     interval: Seconds = Seconds(0.02)
@@ -86,6 +92,7 @@ class SensorSpec(Settings, frozen=True, kw_only=True):
     gateway: dict[str, Any] = {}  # more keys for its table in the gateway's configuration  # noqa: RUF012
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if not 0.001 <= self.interval < math.inf or self.warmup == math.inf:
             raise InputError('interval must be "1ms" or more, and neither it nor warmup can be "never"')
         if self.line is not None and "{value}" not in self.line:
@@ -96,7 +103,7 @@ class SensorSpec(Settings, frozen=True, kw_only=True):
 
 class EventSpec(Settings, frozen=True, kw_only=True):
     at: Seconds
-    target: Name
+    target: str
     fault: Fault | None = None
     size: Finite | None = None
     lasts: Seconds = msgspec.field(default=Seconds(math.inf), name="for")

@@ -11,7 +11,7 @@ from drivers.protocols import Context
 from drivers.sharing import OncePerTick
 
 MAX_REGISTERS = 125  # in one request
-_ADDRESS_REFUSALS = (2, 3)
+_PARTIAL_REFUSALS = (2, 3, 4)  # exceptions that one register of many can cause
 
 
 @dataclass
@@ -81,7 +81,7 @@ class ModbusSensor:
         try:
             self._registers = self._read(block)
         except Refused as error:
-            if error.code not in _ADDRESS_REFUSALS or block.stop - block.start == len(self._span):
+            if error.code not in _PARTIAL_REFUSALS or block.stop - block.start == len(self._span):
                 raise
             self._neighbours.split(block)  # one wrong address must not fail its neighbours
             self._registers = self._read(self._neighbours.block(self._span))

@@ -16,6 +16,7 @@ from drivers.serial.splitter import Line, Splitter
 _KEPT_LINES = 256
 _TURN = 0.1  # the listening thread looks up this often
 _STALL = 0.5
+_QUIET = 0.05
 _LEFTOVERS = 0.02  # an adapter hands over what it had stored within this time of opening
 
 
@@ -121,10 +122,19 @@ class Lines:
             raise BusError(self._loss)
         return found
 
+    def _falls_quiet(self) -> bool:
+        """An unfinished line may be a prompt, or a late reply whose rest must not pass for a line."""
+        pause = max(_QUIET, 5 * self.port.character_time)
+        for _ in range(5):
+            if not self.splitter.under_way or time.monotonic() - self.last_byte >= pause:
+                return True
+            self._changed.wait_for(lambda: not self.splitter.under_way, pause)
+        return False
+
     def ask(self, request: bytes, timeout: float) -> Iterator[bytes]:
         """Send, and yield each line that begins from now until the time-out."""
         with self._changed:
-            if not self.streams:
+            if not self.streams and self._falls_quiet():
                 self.splitter.start_line()
             count, sent = self.count, time.monotonic()
         self.port.send(request)

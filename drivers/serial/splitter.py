@@ -30,6 +30,10 @@ class Splitter:
         """The next byte is known to begin a line."""
         self._pending, self._whole = b"", True
 
+    @property
+    def under_way(self) -> bool:
+        return bool(self._pending)
+
     def distrust(self) -> None:
         """If a line is under way, what follows may not belong to it."""
         self._whole = self._whole and not self._pending

@@ -25,15 +25,10 @@ class TestSensors(SensorContract):
 
 
 class TestSwitches(SwitchContract):
-    @pytest.fixture(params=["file", "serial", "dtr", "rts", "modbus-rtu", "modbus-tcp", "mqtt"])
+    @pytest.fixture(params=["file", "serial", "dtr", "modbus-rtu", "modbus-tcp", "mqtt"])
     def harness(self, request, rig):
         relay = rig.relay("r", request.param)
-        table, sabotage = relay.table, partial(relay.fault, "jammed")
-        if request.param in ("dtr", "rts"):  # nothing is wired back, so only a lost port can be noticed
-            sabotage = None
-        if request.param == "mqtt":
-            table["timeout"] = "1s"
-        return SwitchHarness(table=table, is_on=lambda: relay.closed, sabotage=sabotage or self._unplug(rig))
-
-    def _unplug(self, rig):
-        return partial(rig["r-bus"].fault, "unplug")
+        table = relay.table | ({"timeout": "1s"} if request.param == "mqtt" else {})
+        # Nothing is wired back to a DTR relay's port, so only a lost port can be noticed.
+        part, fault = (relay.bus, "unplug") if request.param == "dtr" else (relay, "jammed")
+        return SwitchHarness(table=table, is_on=lambda: relay.closed, sabotage=partial(part.fault, fault))

@@ -108,6 +108,13 @@ def test_dead_device_is_backed_off_from_until_it_is_woken(build, rig, kind):
     assert len(requests(rig, dead.unit)) == 4
 
 
+def test_slow_device_gets_its_gap_before_each_request(build, rig):
+    sensor = build.sensor(rig.sensor("a", "modbus-rtu", bus="bus").table, gap="100ms")
+    sensor.read(), sensor.read()
+    first, second = rig["bus"].history("request")
+    assert second.time - first.time >= 0.1
+
+
 def test_cut_cable_is_a_bus_fault(build, rig):
     devices = [rig.sensor(name, "modbus-rtu", bus="bus") for name in "ab"]
     sensors = [build.sensor(device.table, period=0.3) for device in devices]

@@ -149,6 +149,16 @@ def test_late_reply_is_not_taken_for_another_sensors(build, terminal):
         assert reading.result() == 222
 
 
+def test_prompt_after_a_reply_does_not_spoil_the_next(build, terminal):
+    sensor = build.sensor(driver="serial", port=terminal.port, request="R\r")
+    with ThreadPoolExecutor() as pool:
+        for value in (1, 2):
+            reading = pool.submit(sensor.read)
+            terminal.read()
+            terminal.write(b"%d\r\nunit 7> " % value)
+            assert reading.result() == value
+
+
 def test_device_server_is_read_like_a_port(build, rig):
     rig.bus("server", listen="127.0.0.1:0")
     device = rig.sensor("a", bus="server")
