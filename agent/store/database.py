@@ -112,11 +112,12 @@ def open_to_write(path: Path) -> sqlite3.Connection:
     try:
         version = format_of(db, path)
         if version == 0:
+            db.execute("PRAGMA page_size = 1024")  # a commit writes whole pages, and ours are small
             db.execute("PRAGMA auto_vacuum = INCREMENTAL")
         # With a write-ahead log, only FULL makes a commit survive a power cut.
         for pragma in ("journal_mode = WAL", "synchronous = FULL", "cache_size = -512", "secure_delete = 0"):
             db.execute(f"PRAGMA {pragma}")
-        db.execute("PRAGMA wal_autocheckpoint = 256")
+        db.execute("PRAGMA wal_autocheckpoint = 1000")
         db.execute(f"PRAGMA journal_size_limit = {2 * 2**20}")
         if version < len(MIGRATIONS):
             _migrate(db, path, version)

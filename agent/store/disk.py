@@ -78,7 +78,7 @@ class Disk:
         """A little at a time, so that no commit waits long."""
         with suppress(sqlite3.Error):
             if self.db is not None and self._free_inside() > _KEPT_INSIDE_BYTES:
-                self.db.executescript("PRAGMA incremental_vacuum(4096); PRAGMA wal_checkpoint(PASSIVE)")
+                self.db.executescript("PRAGMA incremental_vacuum(16384); PRAGMA wal_checkpoint(PASSIVE)")
 
     def _free_inside(self) -> int:
         query = "SELECT freelist_count * page_size FROM pragma_freelist_count, pragma_page_size"

@@ -10,11 +10,16 @@ _KEPT_FOR_URGENT = 0.1
 
 
 class Bundle:
-    __slots__ = ("answered", "delivered", "done", "messages", "sent")
+    __slots__ = ("accepted", "answered", "done", "messages", "sent")
 
     def __init__(self, messages: Sequence[Message], done: Done | None) -> None:
         self.messages, self.done = messages, done
-        self.sent = self.answered = self.delivered = 0
+        self.sent = self.answered = 0
+        self.accepted = bytearray(len(messages) + 1)  # one each, as not every broker answers in order
+
+    @property
+    def delivered(self) -> int:
+        return self.accepted.index(0)
 
 
 class Window:
@@ -66,7 +71,6 @@ class Window:
 
     def _count(self, bundle: Bundle, index: int, *, accepted: bool) -> None:
         bundle.answered += 1
-        if accepted and index == bundle.delivered:
-            bundle.delivered += 1
+        bundle.accepted[index] = accepted
         if bundle.answered == len(bundle.messages):
             self._finish(bundle)

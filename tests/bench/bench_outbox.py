@@ -133,11 +133,13 @@ def year(folder):
         sensor.read = lambda: 999.0 if clock.monotonic() % DAY < 3600 else sound()
 
     def measure():
-        months.append((resident_mib(), (path.parent / "state/state.db").stat().st_size / 1e3))
+        months.append((resident_mib(), on_disk_mb(path.parent / "state") * 1e3))
         print(f"month {len(months)}: {months[-1][0]:.1f} MiB, {months[-1][1]:.0f} kB", file=sys.stderr)
 
     with Broker() as broker:
-        path, clock, months = write_config(folder, broker.url, 2, "1m"), VirtualClock(), []
+        # Every value is sent, but the state only when it changes and each hour, which shortens the run.
+        path = write_config(folder, broker.url, 1, "1m", 'deadband = 0\nheartbeat = "1h"')
+        clock, months = VirtualClock(), []
         path.write_text(path.read_text() + '[outbox]\nhistory = "30d"\n')
         agent = Agent(load_config(path), clock=clock)
         agent.loop.call_soon(spoil)

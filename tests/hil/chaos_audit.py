@@ -3,6 +3,7 @@
 import re
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
+from datetime import datetime
 
 
 @dataclass
@@ -27,6 +28,8 @@ def audit(runs, messages, allowed_s=1.0):
             events[key] for later in runs[number + 1 :] for key in later.produced("event") if key in events
         ]
         _check_run(run, f"run {number}", values, events, told, allowed_s, result)
+        if not run.from_memory:
+            _check_announcements(run, f"run {number}", values, events, result)
     return result
 
 
@@ -73,6 +76,27 @@ def _check_commands(events, result):
     done = Counter(match[1] for match in found if match)
     result.require(set(done.values()) <= {1}, f"a command took effect twice: {done.most_common(1)}")
     result.counts["commands"] = len(done)
+
+
+def _check_announcements(run, name, values, events, result):
+    own = run.produced("event")
+    for store, number in own:
+        if number == 1 and store != next(iter(events))[0]:
+            types = {event["type"] for key, event in events.items() if key[0] == store}
+            result.require(
+                types & {"not-durable", "restarted"}, f"{name} began the store {store} unannounced"
+            )
+    # The step's event follows its first value, so a kill may come between them.
+    settled = (run.killed_at or float("inf")) - 2
+    offsets = [
+        datetime.fromisoformat(values[key]["ts"]).timestamp() - at
+        for key, at in run.produced("value").items()
+        if key in values and at < settled
+    ]
+    if offsets and max(offsets) - min(offsets) > 20:
+        result.counts["runs with a clock step"] += 1
+        announced = any(events.get(key, {}).get("type") == "clock-stepped" for key in own)
+        result.require(announced, f"{name} did not announce a clock step")
 
 
 def _check_run(run, name, values, events, told_later, allowed_s, result):

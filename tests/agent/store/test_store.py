@@ -182,13 +182,14 @@ def test_a_first_start_on_a_full_disk_runs_from_memory_and_recovers(tmp_path):
     assert unsent(Store(tmp_path / "new")) == [first]
 
 
-@pytest.mark.skipif(os.geteuid() == 0, reason="permissions do not bind root")
 def test_a_read_only_folder_is_read_and_the_agent_runs_on(tmp_path):
     store = Store(tmp_path)
     add_values(store, 0)
     store.close()
     (tmp_path / "state.db").chmod(0o400)
     tmp_path.chmod(0o500)
+    if os.access(tmp_path, os.W_OK):
+        pytest.skip("permissions do not bind root")
     store = Store(tmp_path)
     add_values(store, 1)
     assert (told(store), spooled(store)) == (["not-durable"], [0, 1])
