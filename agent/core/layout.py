@@ -19,7 +19,7 @@ def running_totals(counts: Iterable[int]) -> Ints:
 
 
 class Layout:
-    """Short rows are padded with `nobody`, one past the last sensor, so arrays they index have a spare slot."""
+    """Short rows are padded with `nobody`, one past the last sensor: arrays they index need that slot."""
 
     def __init__(self, specs: Sequence[GroupSpec]) -> None:
         for spec in specs:

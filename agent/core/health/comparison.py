@@ -6,7 +6,6 @@ import numpy as np
 
 from agent.core.health.history import EXPERIENCED, JUMP_BOUNDS, LURCH, resembles
 from agent.core.health.records import Records
-from agent.core.layout import Layout
 from agent.core.messages import Flags, Floats, Ints
 
 AGREES = 1.0  # tolerances
@@ -23,41 +22,39 @@ LONGEST_SETTLING = 30  # readings that a sensor with no second opinion stays in 
 
 
 class Comparison(NamedTuple):
-    partner: Ints  # the member it was compared with, or Layout.nobody
+    place: Ints  # the column of the member it was compared with, or its own
     residual: Floats  # in tolerances; NaN without a partner
 
 
-def compare(layout: Layout, sensors: Ints, r: Records, voices: Floats) -> Comparison:
-    """Find each sensor's partner among the members with a reading in `voices`.
+def compare(r: Records, others: Ints, speaks: Flags) -> Comparison:
+    """Find each sensor's partner among the columns `others`, where `speaks`.
 
     With several, it is the one whose agreement would give the sensor a majority.
     """
-    others = layout.others[sensors]
-    if others.shape[1] == 1:
-        partner = others[:, 0]
-    else:
-        distance = np.abs(voices[others] - r.last[:, None])
-        rank = np.maximum(np.count_nonzero(distance >= 0, axis=1) - 1, 0) // 2
-        rows = np.arange(len(sensors))
-        partner = others[rows, np.argsort(distance, axis=1)[rows, rank]]
-    theirs = voices[partner]
+    rows = np.arange(len(others))
+    voices = np.where(speaks, r.last[others], np.nan)
+    choice: Ints | int = 0
+    if others.shape[1] > 1:
+        rank = np.maximum(np.count_nonzero(speaks, axis=1) - 1, 0) // 2
+        choice = np.argsort(np.abs(voices - r.last[:, None]), axis=1)[rows, rank]
+    theirs = voices[rows, choice]
     tolerance = r.tolerance_at(np.minimum(np.abs(r.last), np.abs(theirs)))
     # Rounding alone can part two readings, but the allowance must leave a good value within two tolerances.
     rounding = np.minimum(np.where(r.changes, r.resolution, 0.0), tolerance) / 2
     residual = np.maximum(np.abs(r.last - theirs) - rounding, 0.0) / tolerance
-    return Comparison(np.where(np.isnan(theirs), layout.nobody, partner), residual)
+    return Comparison(np.where(theirs == theirs, others[rows, choice], rows), residual)
 
 
-def discount_common_motion(r: Records, partner: Records, compared: Flags) -> None:
+def discount_common_motion(r: Records, partner: Records, apart: Flags) -> None:
     """When one of two lurches, book both steps, less the ordinary motion that they share."""
-    either = compared & (r.lurched + partner.lurched > 0)
+    either = apart & (r.lurched + partner.lurched > 0)
     limit = LURCH * np.minimum(r.allowed, partner.allowed)
     shared = np.minimum(np.minimum(np.abs(r.step), np.abs(partner.step)), limit)
     common = shared * np.sign(r.step) * (r.step * partner.step > 0)
     r.shift += either * (r.step * (1 - r.lurched) - common) * ((r.lurched > 0) | (r.woke == 0))
 
 
-def own_share(r: Records, partner: Records, residual: Floats) -> Floats:
+def own_share(r: Records, partner: Records) -> Floats:
     """How much of the difference would vanish if this sensor's jumps, and no others, were taken back."""
     difference = r.last - partner.last
     unexplained = np.abs(difference - r.shift + partner.shift) + np.abs(partner.shift)
@@ -67,7 +64,7 @@ def own_share(r: Records, partner: Records, residual: Floats) -> Floats:
     share = 1 - unexplained / np.maximum(np.abs(difference), 1e-100)
     jumped = np.abs(r.shift) > JUMP_BOUNDS[0] * r.tolerance_at(partner.last)
     # Two that have long been apart are not told apart by a later jump: the process may have made it.
-    counts = jumped & (residual > AGREES) & (r.hold <= 0) & (r.apart_for < ATTRIBUTION_WINDOW)
+    counts = jumped & (r.hold <= 0) & (r.apart_for < ATTRIBUTION_WINDOW)
     return counts * np.maximum(share, 0.0)
 
 
@@ -76,11 +73,11 @@ def follow_unrest(r: Records, side_by_side: Flags) -> None:
     r.unrest += UNREST_LEARNING * side_by_side * (np.minimum(np.abs(r.step), r.allowed) - r.unrest)
 
 
-def own_noise(r: Records, partner: Records, residual: Floats) -> Floats:
+def own_noise(r: Records, partner: Records) -> Floats:
     """This sensor's share of the two's unrest, if it has grown restless beside a partner that is alive."""
     unrest = np.maximum(r.unrest - r.resolution, 0.0)
     restless = unrest > np.maximum(RESTLESS * r.tolerance_at(partner.last), 2 * r.agreed_step)
-    counts = restless & (residual > AGREES) & (partner.run < 3)
+    counts = restless & (partner.run < 3)
     return counts * unrest / np.maximum(unrest + partner.unrest, 1e-100)
 
 
@@ -94,7 +91,7 @@ def learn_from_comparison(r: Records, partner: Records, residual: Floats, explai
     agreed = residual <= AGREES
     target = np.where(compared & ~explained, np.minimum(residual, DISPUTE_CEILING), r.dispute)
     r.dispute += 0.2 * (target - r.dispute)
-    if np.count_nonzero(r.shift + r.hold):
+    if np.count_nonzero(r.shift) or np.count_nonzero(r.hold):
         _review_shifts(r, partner, compared, agreed)
     r.apart_for += (residual > SLACK) & ~explained
     r.apart_for[agreed] = 0
@@ -136,10 +133,10 @@ def _review_shifts(r: Records, partner: Records, compared: Flags, agreed: Flags)
 
 def settle_alone(r: Records, alone: Flags) -> None:
     """With nobody to ask, believe a jump once the sensor has held the new level, longer for a larger one."""
-    r.shift_age += alone
+    r.shift_age += alone & (r.shift != 0)
     wait = np.minimum(2 * np.abs(r.shift) / r.tolerance_at(r.last - r.shift), LONGEST_SETTLING)
     wait[np.abs(r.shift) < 1.25 * r.real_jump] = SHORTEST_SETTLING
-    forget_shift(r, alone & (r.shift_age > wait))
+    forget_shift(r, alone & (r.shift != 0) & (r.shift_age > wait))
 
 
 def forget_shift(r: Records, which: Flags) -> None:

@@ -24,6 +24,7 @@ INPUTS = (
 )
 MISSED, OUT_OF_RANGE, JUMP, EXCURSION, NOISE, STUCK = range(6)
 RESIDUAL, OWN_JUMP, OWN_NOISE, PARTNER_STUCK, OUTVOTED, PEER_RESIDUAL = range(6, 12)
+ATTRIBUTION = slice(OWN_JUMP, OUTVOTED + 1)  # the inputs that say whose a difference is
 NO_EVIDENCE = np.array([[np.nan if row in (RESIDUAL, PEER_RESIDUAL) else 0.0] for row in range(len(INPUTS))])
 
 FAULTY = 0.36  # below this, confidence falls

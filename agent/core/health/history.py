@@ -21,8 +21,8 @@ ORDINARY_WANDERS = 3.0
 EXPERIENCED = 30  # changes seen
 
 
-def follow_steps(r: Records, value: Floats, now: Floats, track: Floats, track_at: Floats) -> Flags:
-    """Compare each reading with where it was expected. Returns which sensors have just woken.
+def follow_steps(r: Records, value: Floats, now: Floats, track: Floats, track_at: Floats) -> None:
+    """Compare each reading with where it was expected.
 
     A sensor that slept is expected to have moved as the group's `track` did in the meantime.
     """
@@ -63,10 +63,9 @@ def follow_steps(r: Records, value: Floats, now: Floats, track: Floats, track_at
         surprise = np.where(woke, r.typical_step, surprise)
         r.wander += 0.2 * (np.abs(np.where(woke & ~lurched, value - r.last, r.wander)) - r.wander)
     r.typical_step += STEP_LEARNING * (surprise - r.typical_step)
-    return woke
 
 
-def weigh_sleep_jumps(r: Records, value: Floats, woke: Flags, witness: Records) -> None:
+def weigh_sleep_jumps(r: Records, value: Floats, witness: Records) -> None:
     """Decide whether a shift found on waking is the sleeper's own, or could be the other's drift.
 
     It is the sleeper's at once if it alone moved and the other is plainly alive. It is the sleeper's
@@ -81,16 +80,16 @@ def weigh_sleep_jumps(r: Records, value: Floats, woke: Flags, witness: Records) 
     )
     hold = np.where(alone, 0.0, np.where(likely, SLEEP_JUMP_HOLD, np.inf))
     hold[witness.largest_step > 0.45 * size] = np.inf
-    np.copyto(r.hold, hold, where=woke & (r.lurched > 0))
+    np.copyto(r.hold, hold, where=r.woke * r.lurched > 0)
 
 
-def follow_repeats(r: Records, value: Floats, now: Floats, woke: Flags, trusted: Flags) -> None:
+def follow_repeats(r: Records, value: Floats, now: Floats, trusted: Flags) -> None:
     """Count repeats of one value, and learn from each run that ends by itself where `trusted`."""
     change = np.abs(value - r.last)
     changed = change > 0
     np.copyto(r.changed_at, now, where=change != 0)
     np.minimum(r.resolution, change, out=r.resolution, where=changed)
-    teaches = changed & trusted & ~woke & (change < r.allowed)
+    teaches = changed & trusted & (r.woke + r.run * r.clamped == 0) & (change < r.allowed)
     r.changes += teaches
     rate = teaches / np.minimum(r.changes + ~teaches, 50.0)
     r.mean_run += rate * (r.run - r.mean_run)

@@ -42,7 +42,7 @@ class _Words:
         self._spec = scorer.layout.spec_of(sensor)
         self._value = scorer.records.last[sensor]
         partner = scorer.partner[sensor]
-        self._partner = scorer.layout.names[partner] if partner != scorer.layout.nobody else None
+        self._partner = scorer.layout.names[partner] if partner != sensor else None
         self._theirs = scorer.records.last[partner]
         self._apart = self._partner is not None and self._evidence[e.RESIDUAL] > AGREES
 
@@ -90,7 +90,8 @@ class _Words:
     def noise(self) -> str:
         jumps = self._evidence[e.NOISE]
         if self._evidence[e.OWN_NOISE] > 0.75 and self._evidence[e.OWN_JUMP] < 0.55:
-            return f"noisy: moves {self.amount(self._records.unrest[self._sensor])} a reading while {self._partner} is steady"
+            step = self.amount(self._records.unrest[self._sensor])
+            return f"noisy: moves {step} a reading while {self._partner} is steady"
         return f"noisy: about {jumps:.0f} jumps in its last 50 readings" if jumps > 2 else ""
 
     def peers(self) -> str:

@@ -118,6 +118,8 @@ class Commands:
 
     def _blame(self, now: float, group: int, sensor: int) -> Reply:
         if self._roster.failed[sensor]:
+            self._scorer.note_verdict(sensor, by_operator=True)
+            self._policy.end_dispute(group)
             return Reply(True, f"{self._names[sensor]} has already failed")
         self._policy.fail(sensor, now, by_operator=True)
         return Reply(True, f"{self._names[sensor]} is marked failed")
@@ -126,7 +128,6 @@ class Commands:
         roster, group = self._roster, int(self._layout.group_of[sensor])
         if roster.disagreement[group] and roster.in_service[sensor]:
             # Mending one of two that disagree says which was wrong.
-            for other in self._layout.sensors(group):
-                self._scorer.end_dispute(other)
+            self._policy.end_dispute(group)
         self._policy.begin_probation(sensor, now)
         return Reply(True, f"{self._names[sensor]} is on probation")

@@ -43,9 +43,12 @@ class Policy:
             roster.tell(group, sensor, "failed", f"{self._names[sensor]} failed: {why}")
         self._power.start_cycles(sensor, now)
         self.withdraw(sensor, FAILED, now)
-        for other in self._layout.sensors(group):
-            if roster.in_service[other]:
-                self._scorer.end_dispute(other)
+        self.end_dispute(group)
+
+    def end_dispute(self, group: int) -> None:
+        for sensor in self._layout.sensors(group):
+            if self._roster.in_service[sensor]:
+                self._scorer.end_dispute(sensor)
 
     def withdraw(self, sensor: int, role: int, now: float) -> None:
         """Take a sensor out of service, with a spare in its place if it was the active one."""
@@ -84,7 +87,7 @@ class Policy:
             self.fail(sensor, now)
 
     def begin_probation(self, sensor: int, now: float) -> None:
-        """On an operator's word. The sensor starts with the benefit of the doubt that it would have earned."""
+        """On an operator's word, which is worth a few good readings."""
         roster = self._roster
         self._power.stop_cycles(sensor)
         roster.confidence[sensor] = confidence.FAILS_AT / 2
