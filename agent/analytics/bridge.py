@@ -1,8 +1,8 @@
 """The reliability of six arms of parallel diodes, which fail open or short.
 
 An arm fails when all its diodes are open, or any is shorted. A fuse on each diode turns a short into an
-open, which is the plain redundancy of Karbasian and others (2019). Without fuses, each added diode is one more
-that can short.
+open, which is the plain redundancy of Karbasian and others (2019). Without fuses, each added diode is one
+more that can short.
 """
 
 from typing import NamedTuple

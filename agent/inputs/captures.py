@@ -25,7 +25,7 @@ _NAMES = {
 }
 _TIME_NAMES = ("time", "t", "x-axis", "x", "second", "seconds", "source")
 _SCOPE_CHANNEL = re.compile(
-    r"(?i)(?:(?:ch|chan|channel|c)\s*[1-8a-h]\s*[mk]?[av]?|[1-8]|volts?|value)(?:\W.*)?"
+    r"(?i)(?:(?:ch|chan|channel|c)\s*[1-8a-h]\s*[mk]?[av]?|[1-8]|volts?|amp(?:ere)?s?|value)(?:\W.*)?"
 )
 _PREFIXED_UNIT = re.compile(r"(?:^|[\s(\[_/])([muµk])[AV](?:[)\]]|\s|$)")
 _PREFIXES = {"m": 1e-3, "u": 1e-6, "µ": 1e-6, "k": 1e3}
@@ -98,6 +98,8 @@ def _signal_columns(table: Table, named: Mapping[str, str], time: int | None) ->
         others = [i for i in range(len(table.columns)) if i != time]
         channels = [i for i in others if not table.has_header or _SCOPE_CHANNEL.fullmatch(table.columns[i])]
         if len(channels) == 4:
+            if any("amp" in f"{table.columns[i]} {table.units[i]}".lower() for i in channels):
+                channels.sort(key=lambda i: "volt" in f"{table.columns[i]} {table.units[i]}".lower())
             columns = dict(zip(CHANNELS, channels, strict=True))
             taken = ", ".join(f"{table.columns[column]} as {name}" for name, column in columns.items())
             table.note(f"took {taken}; --ia, --ib, --ic and --vdc say otherwise")

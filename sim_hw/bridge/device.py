@@ -1,5 +1,6 @@
 """A virtual measuring device that streams a simulated bridge over a pseudo-terminal."""
 
+import math
 import os
 import select
 import threading
@@ -34,6 +35,7 @@ class BridgeDevice:
         """
         self.bridge = bridge
         self.port = str(link)
+        self.pause_at = math.inf  # seconds of signal after which nothing more is sent
         self._telemetry = telemetry
         self._amperes = (current_range or 4 * bridge.rated_current) / _FULL_SCALE
         self._volts = 2 * bridge.circuit.line_peak / _FULL_SCALE
@@ -61,13 +63,15 @@ class BridgeDevice:
         bridge, due, blocks = self.bridge, time.monotonic(), 0
         frames = min(round(_BLOCK_SECONDS * bridge.rate), MAX_FRAMES)
         while not self._stopping.wait(max(due - time.monotonic(), 0)):
+            due = max(due, time.monotonic() - _BLOCK_SECONDS) + frames / bridge.rate
+            if bridge.time + frames / bridge.rate > self.pause_at:
+                continue
             self._send(
                 encode(Packet(bridge.taken, bridge.rate, bridge.samples(frames)), self._amperes, self._volts)
             )
             if self._telemetry and blocks % 8 == 0:
                 bridge.write_telemetry(self._telemetry)
             blocks += 1
-            due = max(due, time.monotonic() - _BLOCK_SECONDS) + frames / bridge.rate
 
     def _send(self, block: bytes) -> None:
         while block and select.select([], [self._ours], [], _STALL)[1]:

@@ -89,7 +89,8 @@ class SimBridge:
             parts.append([np.interp(within, np.arange(STEPS + 1), row) for row in self._waves])
         self.taken += count
         waves: Floats = np.concatenate(parts, axis=1)
-        return waves + self._noise * self._random.standard_normal((4, count))
+        waves += self._noise * self._random.standard_normal((4, count))
+        return waves
 
     def telemetry(self) -> dict[str, float]:
         """The slow values: "vdc", "idc", "ripple", "heatsink", and for each diode as in "b-1.current"."""

@@ -35,27 +35,41 @@ def disagree(currents: Floats, noise: float) -> bool:
 
 def wrong_line(currents: Floats) -> int | None:
     """The line whose sensor explains the sum, or None if none clearly does."""
+    # One that is noisy, or drops out, is the only line that does not repeat from cycle to cycle.
+    restless = by_cycle(currents).std(axis=1).mean(axis=1)
+    if restless.max() > max(3 * np.sort(restless)[1], 0.05 * currents.std(axis=1).max()):
+        return int(restless.argmax())
     cycle = by_cycle(currents).mean(axis=1)
     cycle -= cycle.mean(axis=1, keepdims=True)
     residual = cycle.sum(axis=0)
     size, mismatch = np.linalg.norm(cycle, axis=1) + 1e-300, np.linalg.norm(residual) + 1e-300
     if mismatch > 0.05 * size.max():
+        flat = np.flatnonzero(size < 0.15 * size.max())
+        if flat.size >= 2:  # a lost phase and a dead sensor, and nothing says which is which
+            return None
+        if flat.size:
+            one, other = np.delete(cycle / size[:, None], flat, axis=0)
+            if abs(one @ other) < 0.97:  # with a phase really lost, the other two would carry one current
+                return int(flat[0])
         # A wrong gain, or a sensor fitted backwards, leaves a copy of its own line in the sum.
         likeness = np.abs(cycle @ residual) / size / mismatch
-        if likeness.max() > 0.95 and (np.sort(likeness)[1] < 0.9 or size.min() < 0.15 * size.max()):
+        if likeness.max() > 0.95 and (np.sort(likeness)[1] < 0.9 or flat.size):
             return int(likeness.argmax())
-        if size.min() < 0.15 * mismatch:
-            return int(size.argmin()) if np.sort(size)[1] > 0.15 * mismatch else None
         # One that clips or loses a half-wave is the only one whose replacement restores the symmetry.
         lopsided = np.array([asymmetry(rebuilt(cycle, line)) for line in range(3)])
         if lopsided.min() < min(0.07, 0.4 * np.sort(lopsided)[1]):
             return int(lopsided.argmin())
-    # One that is noisy, or drops out, is the only line that does not repeat from cycle to cycle.
-    restless = by_cycle(currents).std(axis=1).mean(axis=1)
-    return int(restless.argmax()) if restless.max() > 3 * np.sort(restless)[1] else None
+    return None
 
 
-def six_pulse(vdc: Floats, noise: float) -> bool:
-    """Whether a mean cycle of the DC voltage shows all six pulses, as it cannot with a lost phase."""
-    harmonics = np.abs(np.fft.rfft(vdc)) * 2 / POINTS
-    return bool(harmonics[6] > max(1.5 * harmonics[2], 1.5 * harmonics[1], noise))
+def six_pulse(cycle: Floats, vdc: Floats) -> bool:
+    """Whether a mean cycle of the currents, or the cycles of vdc, show all six pulses.
+
+    With a phase lost, the DC voltage ripples at twice the supply's frequency and the currents have a strong
+    third harmonic. With all three, it ripples at six times, and the fifth leads.
+    """
+    volts = np.abs(np.fft.rfft(vdc.mean(axis=0))) * 2 / POINTS
+    uncertain = 8 * vdc.std(axis=0).mean() / np.sqrt(vdc.size)
+    amperes = np.linalg.norm(np.fft.rfft(cycle), axis=0)
+    fifth_leads = amperes[5] > max(1.2 * amperes[3], 0.12 * amperes[1])
+    return bool(fifth_leads or volts[6] > max(1.5 * volts[2], 1.5 * volts[1], uncertain))

@@ -5,10 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from agent.core.messages import Flags, Floats, Ints
-from agent.core.rectifier.signals import POINTS
+from agent.core.rectifier.signals import POINTS, TURN
 
 _HALF = POINTS // 2
-_TURN = np.exp(-2j * np.pi * np.arange(POINTS) / POINTS)
 
 
 class Pulses(NamedTuple):
@@ -49,7 +48,7 @@ def find_pulses(currents: Floats, noise: float) -> list[Pulses]:
     A step of the load, or an uneven supply, treats a line's two arms alike. A fault does not.
     """
     count = currents.shape[1]
-    turning = np.resize(_TURN, count)
+    turning = np.resize(TURN, count)
     charge = np.cumsum(currents, axis=1)
     total = np.cumsum(np.abs(currents).sum(axis=0)) / 2
     pulses = []

@@ -27,9 +27,8 @@ def shorted_arms(cycles: Floats, vdc: Floats) -> Ints:
     returning = np.minimum(-sign * cycles[(line + 1) % 3, each], -sign * cycles[(line + 2) % 3, each])
     flowing = (np.abs(cycles).max(axis=0) > 0.15 * peak).mean(axis=1)
     both_loops = (returning > 0.12 * peak).mean(axis=1)
-    lift = _mean_where(vdc, feeding >= 0.7 * peak) - _mean_where(
-        vdc, feeding <= np.median(feeding, axis=1)[:, None]
-    )
+    strong = feeding >= 0.7 * peak
+    lift = _mean_where(vdc, strong) - _mean_where(vdc, ~strong)
     shorted = one_way & (flowing > 0.55) & (both_loops > 0.115) & (asymmetry(cycles) > 0.04)
     # Where no capacitor or battery holds the DC voltage up, the loops pull it down.
     highest = np.abs(vdc).max(axis=1)

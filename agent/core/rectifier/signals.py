@@ -5,7 +5,8 @@ import numpy as np
 from agent.core.messages import Floats
 
 POINTS = 72  # a cycle's samples after resampling: five degrees each
-_PADDING = 4
+TURN = np.exp(-2j * np.pi * np.arange(POINTS) / POINTS)  # picks a cycle's fundamental
+_PADDING = 2
 # A peak this far above the spectrum's median is no accident of noise.
 _SIGNIFICANT = 8.0
 
@@ -47,6 +48,21 @@ def _refined(currents: Floats, period: float) -> float:
     return float(lags[best] + 0.5 * (left - right) / (left - 2 * middle + right))
 
 
+def repeats(currents: Floats, period: float) -> bool:
+    """Whether some cycle is like the next. Part of a cycle has spectral peaks too, but does not repeat."""
+    lag = round(period)
+    pairs = currents.shape[1] // lag - 1
+    if pairs < 1 or lag < 12:
+        return True
+    cycles = (currents - np.median(currents, axis=1, keepdims=True))[:, : (pairs + 1) * lag].reshape(
+        3, -1, lag
+    )
+    energy = (cycles**2).sum(axis=(0, 2))
+    both, misfit = energy[1:] + energy[:-1], (np.diff(cycles, axis=1) ** 2).sum(axis=(0, 2))
+    busy = both > 0.02 * both.max()
+    return bool(busy.any() and np.quantile(misfit[busy] / both[busy], 0.25) < 0.2)
+
+
 def in_step(rows: Floats, period: float) -> Floats:
     """`rows` at POINTS a cycle, ending where they end."""
     count = rows.shape[1]
@@ -84,7 +100,7 @@ def rail(samples: Floats, *, distorted: bool = False) -> float | None:
     largest = np.abs(samples).max()
     for sign, edge in ((1, samples.max()), (-1, samples.min())):
         hits = np.count_nonzero(samples == edge)
-        if sign * edge < 0.3 * largest or hits < max(0.04 * samples.size, 4):
+        if sign * edge < 0.3 * largest or hits < max(0.02 * samples.size, 4):
             continue
         levels, counts = np.unique(sign * samples, return_counts=True)
         if levels.size < 5 or hits <= 2 * counts[-4:-1].sum():

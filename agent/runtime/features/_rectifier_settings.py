@@ -110,8 +110,8 @@ class RectifierSettings(Settings, frozen=True, kw_only=True):
         switches = [repr(sorted(bridge.power.items())) for bridge in self.bridge if bridge.power is not None]
         if self.standby == "none" and (len(self.bridge) > 1 or switches):
             raise InputError(
-                'bridges are switched only with standby = "cold" or "hot": add that, or give each bridge its own '
-                "[[rectifier]] and no power"
+                'bridges are switched only with standby = "cold" or "hot": add that, or give each '
+                "bridge its own [[rectifier]] and no power"
             )
         if self.standby != "none" and not 1 < len(self.bridge) == len(set(switches)):
             raise InputError(

@@ -1,4 +1,4 @@
-"""One running rectifier: reads its devices on their workers, steps its core, and carries out what that decides."""
+"""One running rectifier: reads its devices on their workers, steps its core, and carries out the result."""
 
 import math
 import time
