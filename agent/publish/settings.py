@@ -52,7 +52,7 @@ class CommandSettings(Settings, frozen=True, kw_only=True):
         secret = read_secret("key", self.key_file, self.key_env, folder)
         if secret is None:
             return None
-        key = secret.encode(errors="surrogateescape")
+        key = secret.strip().encode(errors="surrogateescape")
         if len(key) < MIN_KEY_BYTES:
             raise InputError(
                 f'the command key is shorter than {MIN_KEY_BYTES} bytes: make one with "openssl rand -hex 32"'

@@ -63,11 +63,11 @@ class BufferedClient(Client):
     def has_output(self) -> bool:
         return bool(self._sending or self._unsent) or self.want_write()
 
-    def listen(self, topic_filter: str, keep_retain_flag: bool) -> int | None:
-        """Subscribe at QoS 1. Returns the id that the answer will carry."""
+    def listen(self, topic_filter: str, qos: int, keep_retain_flag: bool) -> int | None:
+        """Subscribe. Returns the id that the answer will carry."""
         if keep_retain_flag:
-            return self.subscribe(topic_filter, options=SubscribeOptions(1, retainAsPublished=True))[1]
-        return self.subscribe(topic_filter, 1)[1]
+            return self.subscribe(topic_filter, options=SubscribeOptions(qos, retainAsPublished=True))[1]
+        return self.subscribe(topic_filter, qos)[1]
 
     def put(self, message: Message) -> int:
         """Queue a PUBLISH at QoS 0 or 1. Returns the id that the answer will carry. Raises ValueError."""

@@ -48,11 +48,12 @@ class Connection:
         will: Callable[[], Message] | None = None,
         on_connect: Callable[[], object] | None = None,
         on_disconnect: Callable[[], object] | None = None,
+        listen_qos: int = 1,
         keep_retain_flag: Collection[str] = (),
     ) -> None:
         """On the filters in `keep_retain_flag`, MQTT 5 also marks a retained message that arrives live."""
         self._keep_retain_flag = keep_retain_flag if settings.protocol == "5" else ()
-        self._settings, self._folder = settings, folder
+        self._settings, self._folder, self._listen_qos = settings, folder, listen_qos
         self._client_id = client_id or f"sparewatch{os.urandom(6).hex()}"
         self._make_will, self._on_connect, self._on_disconnect = will, on_connect, on_disconnect
         self._will: Message | None = None
@@ -242,8 +243,8 @@ class Connection:
             topic_filter = self._resubscribe.popleft()
             try:
                 if topic_filter in self._listeners:
-                    message_id = client.listen(topic_filter, topic_filter in self._keep_retain_flag)
-                    self._subscribing[message_id] = topic_filter
+                    keep_flag = topic_filter in self._keep_retain_flag
+                    self._subscribing[client.listen(topic_filter, self._listen_qos, keep_flag)] = topic_filter
                 else:
                     client.unsubscribe(topic_filter)
             except ValueError:

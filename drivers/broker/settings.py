@@ -67,7 +67,8 @@ def read_secret(name: str, file: str | None, variable: str | None, folder: Path)
     if file is not None:
         place = f"{name}_file {folder / file}"
         try:
-            secret = read_text(folder / file, _MAX_SECRET_BYTES).strip("\n")
+            lines = read_text(folder / file, _MAX_SECRET_BYTES).split("\n")
+            secret = "\n".join(line for line in lines if line.strip())
         except InputError as error:
             # The reader's message about an encoding would show one byte of the secret.
             cause = f"{folder / file}: is not text: save it as UTF-8" if "UTF-8" in str(error) else error

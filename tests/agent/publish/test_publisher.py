@@ -155,7 +155,7 @@ def test_the_batched_topic_replaces_the_value_topics_in_messages_of_bounded_size
 
 def test_the_prefix_can_be_changed(broker, gateway):
     subscriber = broker.subscribe()
-    gateway(broker.url, mqtt={"prefix": "plant/north"}).send(1)
+    gateway(broker.url, mqtt={"prefix": "plant/north"}).online().send(1)
     assert subscriber.wait_for("plant/north/gw/tank/value").json["value"] == 1
 
 

@@ -150,6 +150,14 @@ def test_subscriptions_return_after_a_restart_and_end_when_asked(broker, connect
     assert [message.topic for message in heard] == ["a/1", "end"]
 
 
+@pytest.mark.parametrize("qos", [0, 1])
+def test_it_listens_at_the_qos_asked_for(broker, connect, qos):
+    connection, heard = connect(broker.url, listen_qos=qos), queue.SimpleQueue()
+    connection.subscribe("a", heard.put)
+    connection.publish(Message("a", b""))
+    assert heard.get(timeout=30).qos == qos
+
+
 def test_a_bad_topic_costs_only_its_own_message(broker, connect):
     connection, granted = connect(broker.url), []
     connection.subscribe("a/#/b", print, granted.append)

@@ -41,7 +41,7 @@ def test_a_mistake_is_named(table, words):
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_a_secret_is_read_as_people_save_it(tmp_path, encoding):
-    (tmp_path / "p").write_bytes("pässword \r\n\r\n".encode(encoding))
+    (tmp_path / "p").write_bytes("pässword \r\n  \r\n".encode(encoding))
     assert read_secret("password", "p", None, tmp_path) == "pässword "
 
 
