@@ -35,10 +35,10 @@ WAYS = ("three currents", "two currents", "current transformers", "phase order g
 
 
 def share_in_process(fault):
-    """Decoding, diagnosis and health, as a share of one core."""
+    """Decoding, diagnosis and health, as a share of one core. A loose contact is never steady."""
     bridge = SimBridge()
     if fault:
-        bridge.inject("open", "b-")
+        bridge.inject("intermittent", "b-")
     blocks = [
         encode(Packet(bridge.taken, bridge.rate, bridge.samples(250)), 0.01, 0.05)
         for _ in range(40 * SECONDS)
@@ -122,8 +122,8 @@ def main():
     if arguments.campaign:
         campaign(arguments.seed, arguments.campaign)
         return
-    for label, fault in (("sound", False), ("faulty", True)):
-        work = f"Decode and diagnose 4 channels at 10 kHz, {label} bridge"
+    for label, fault in (("steady", False), ("never steady", True)):
+        work = f"Decode and diagnose 4 channels at 10 kHz, {label}"
         row(work, f"{share_in_process(fault):.2%} of a core", target="2 %")
     row("The whole agent on that stream, through a pty", f"{share_of_agent():.2%} of a core", target="2 %")
 

@@ -84,7 +84,7 @@ def make_case(seed, index):
 
 
 def measure(case, random, *, cycles=None, transformers=False):
-    """(samples a second, rows ia, ib, ic, vdc), with up to 2 % of the peak in noise, gain and offset errors."""
+    """(samples a second, rows ia, ib, ic, vdc), with up to 2 % in noise, gain and offset errors."""
     per_cycle = random.choice([32, 128, random.uniform(32, 128), random.uniform(32, 64)])
     if case.kind in ("intermittent", "load step"):
         cycles = RECORDED

@@ -15,6 +15,7 @@ class Pulses(NamedTuple):
 
     missed: list[int]
     taken: list[int]
+    least: float  # charge that it carried in a missed turn
 
 
 def arm_shares(cycles: Floats, noise: float) -> Floats:
@@ -68,7 +69,8 @@ def find_pulses(currents: Floats, noise: float) -> list[Pulses]:
         taken = np.flatnonzero(clear & (carried[1:-1] > 0.5 * mirror)) + 1
         for side in range(2):
             when = [edges[turns[lower[turns] == side]] + _HALF // 2 for turns in (missed, taken)]
-            pulses.append(Pulses(when[0].tolist(), when[1].tolist()))
+            least = carried[missed[lower[missed] == side]].min(initial=np.inf)
+            pulses.append(Pulses(when[0].tolist(), when[1].tolist(), float(least)))
     return pulses
 
 
@@ -91,7 +93,11 @@ def intermittent_arm(pulses: list[Pulses], open_arms: set[int]) -> int | None:
     suspects = [arm for arm, turns in enumerate(pulses) if turns.missed and turns.taken]
     if not suspects:
         return None
-    arm = min(suspects, key=lambda arm: pulses[arm].missed[0])
+    onset = min(pulses[arm].missed[0] for arm in suspects)
+    # Its partner in a path loses much of the same turn, but not all.
+    arm = min(
+        (arm for arm in suspects if pulses[arm].missed[0] < onset + _HALF), key=lambda arm: pulses[arm].least
+    )
     first = pulses[arm].missed[0]
     if arm in open_arms:
         # An arm that is open now was intermittent only if it came back in between.

@@ -12,29 +12,66 @@ from agent.core.rectifier.terms import BridgeFault, Diagnosis, UnfitCapture
 # Windows overlap by two cycles at the lowest frequency, because a pulse is judged against its neighbours.
 WINDOW, HOP = 0.25, 0.2  # seconds
 
+_MOST_REPEATS = 4
+_UNLIKE = 0.015  # of a cycle's energy; one missed pulse is over ten times as much
+_DRIFT = 0.02
+
 Finding = Diagnosis | UnfitCapture
 
 
 class Stream:
-    """Gathers blocks of samples into windows. Its memory is one window and one block."""
+    """Gathers blocks of samples into windows. Its memory is one window and one block.
+
+    While every cycle repeats the one before, the last diagnosis stands, for up to a second.
+    """
 
     def __init__(self, wiring: Wiring) -> None:
         self.wiring = wiring
         self._held: Floats = np.zeros((4, 0))
         self._rate = 0.0
+        self._standing: Diagnosis | None = None
+        self._sizes: Floats = np.zeros(0)  # of the signals that it was made from
+        self._repeats = 0
 
     def feed(self, samples: Floats, rate: float, *, follows: bool = True) -> list[Finding]:
         """A current that is not measured is a row of NaN. No window spans lost samples."""
         if not follows or rate != self._rate:
             self._held, self._rate = self._held[:, :0], rate
+            self._standing = None
         held = np.concatenate([self._held, samples], axis=1)
         findings = []
         size, hop = max(round(WINDOW * rate), 1), max(round(HOP * rate), 1)
         while held.shape[1] >= size:
-            findings.append(_finding(held[:, :size], rate, self.wiring))
+            findings.append(self._next(held[:, :size]))
             held = held[:, hop:]
         self._held = held
         return findings
+
+    def _next(self, window: Floats) -> Finding:
+        if self._standing and self._repeats < _MOST_REPEATS:
+            sizes = _steady_sizes(window, self._rate, self._standing)
+            if sizes is not None and (np.abs(sizes - self._sizes) <= _DRIFT * self._sizes).all():
+                self._repeats += 1
+                return self._standing
+        found = _finding(window, self._rate, self.wiring)
+        self._standing, self._repeats = None, 0
+        if isinstance(found, Diagnosis) and (sizes := _steady_sizes(window, self._rate, found)) is not None:
+            self._standing, self._sizes = found, sizes
+        return found
+
+
+def _steady_sizes(window: Floats, rate: float, found: Diagnosis) -> Floats | None:
+    """The currents' rms and the mean DC voltage, if each cycle is like the one before."""
+    if not found.frequency_hz or any(fault.mode == "intermittent" for fault in found.faults):
+        return None
+    currents = window[:3][~np.isnan(window[:3, 0])]
+    lag, fraction = int(rate / found.frequency_hz), rate / found.frequency_hz % 1
+    earlier = (1 - fraction) * currents[:, 1:-lag] + fraction * currents[:, : -lag - 1]
+    misfit = ((currents[:, lag + 1 :] - earlier) ** 2).sum(axis=0)
+    power = currents.var(axis=1).sum()
+    if np.add.reduceat(misfit, np.arange(0, misfit.size, lag)).max() > _UNLIKE * power * lag:
+        return None
+    return np.array([power**0.5, abs(window[3].mean())])
 
 
 def _finding(samples: Floats, rate: float, wiring: Wiring) -> Finding:

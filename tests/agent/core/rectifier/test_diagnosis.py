@@ -163,7 +163,7 @@ def test_a_dead_one_of_two_sensors_is_no_lost_phase(load):
 
 def test_a_single_pulse_a_cycle_is_flagged_as_ambiguous_until_the_phase_order_is_known():
     faults = [("open", "a+"), ("open", "b+")]
-    circuit = sized_circuit("capacitor", reactance=0.1, resistance=0.005, smoothing=4)
+    circuit = sized_circuit("capacitor", reactance=0.005, resistance=0.005, smoothing=8)
     samples = bridge_with(faults, circuit=circuit).samples(640)
     assert "would look the same" in diagnosed(samples).notes[0]
     assert faults_of(diagnosed(samples, phase_order="abc")) == faults
@@ -198,3 +198,12 @@ def test_no_window_spans_lost_samples():
     bridge.samples(17)
     assert stream.feed(bridge.samples(700), RATE, follows=False) == []
     assert [found.faults for found in stream.feed(bridge.samples(100), RATE)] == [()]
+
+
+@pytest.mark.parametrize("delay", np.arange(0, 1, 0.13))
+def test_a_steady_stream_is_not_diagnosed_anew_yet_no_dropout_slips_by(delay):
+    bridge, stream = bridge_with(), Stream(Wiring())
+    first, second, *_ = stream.feed(bridge.samples(1600), RATE)
+    assert second is first
+    bridge.inject("open", "a-", after=delay, lasts=0.02)
+    assert [("intermittent", "a-")] in map(faults_of, stream.feed(bridge.samples(4800), RATE))
