@@ -1,9 +1,9 @@
 """A system drawn as a block diagram or a fault tree, with its most critical parts the reddest."""
 
-import math
 import textwrap
 from collections import defaultdict
 from dataclasses import dataclass, field
+from functools import reduce
 from pathlib import Path
 
 from matplotlib import colormaps
@@ -76,18 +76,14 @@ def _paint(axes: Axes, sketch: _Sketch, model: Model, analysis: Analysis, font: 
         own = [events[key] for key in (name, f"{name} (open)", f"{name} (short)") if key in events]
         heat = sum(event.criticality for event in own if event.criticality > 0) / most
         colour = colormaps["Reds"](0.55 * min(heat, 1.0)) if own else "whitesmoke"
-        chance = (
-            f"{1 - math.prod(1 - e.probability for e in own) if len(own) > 1 else own[0].probability:.3g}"
-            if own
-            else ""
-        )
+        chance = reduce(lambda so_far, event: so_far + (1 - so_far) * event.probability, own, 0.0)
         element = model.elements.get(name)
         title = model.name if name == WHOLE else "" if element and not element.named else name
         lines = [
             *textwrap.wrap(short(title, 32), 17)[:2],
             model.captions.get(name),
             element and _rule(element),
-            chance,
+            f"{chance:.3g}" if own else None,
         ]
         corner = (x - _WIDE / 2, y - _HIGH / 2)
         axes.add_patch(

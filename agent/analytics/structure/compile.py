@@ -5,6 +5,7 @@ tiny share of its cost, and orders rank much as they do on the whole of it.
 """
 
 import heapq
+import math
 import random
 from collections.abc import Collection
 from contextlib import suppress
@@ -18,10 +19,13 @@ from agent.analytics.structure.orders import candidate_orders, depth_first
 # All in nodes worked out.
 _EASY = 10_000  # a module this cheap in the plainest order is not worth rehearsing
 _TELLING = 2_500  # a cheaper rehearsal says little about the order
-_ENOUGH = 60_000  # no larger rehearsal follows one that cost this much
+_ENOUGH = 60_000  # one this dear, with most of the variables, settles it
+_HEAVY = 200_000  # one this dear settles it anyway, and foretells the cost of the whole
 _REHEARSAL_LIMIT = 250_000
 _FIRST_CAST = 24  # variables
 _CAST_GROWTH = 1.25
+_STEEPEST = 8.0  # a higher power is more likely the luck of the draw
+_HOPELESS = 6  # times the limit: a forecast is rough, and a cost is about twice the work
 
 
 def compile_module(module: Module, limit: int) -> tuple[Diagram, int]:
@@ -38,22 +42,29 @@ def _best_order(module: Module, limit: int) -> list[int]:
     orders = candidate_orders(module)
     variables = sorted(orders[0])
     draw = random.Random(0)  # fixed, so that a model always takes the same time
-    cast_size = min(max(_FIRST_CAST, len(variables) // 8), len(variables) // 2)
+    cast_size = min(max(_FIRST_CAST, len(variables) // 8), len(variables))
     allowed = min(limit, _REHEARSAL_LIMIT)
-    while len(orders) > 1 and 1 < cast_size < 0.85 * len(variables):
+    history: list[tuple[float, int]] = []
+    while True:
         costs = _rehearse(module, orders, set(draw.sample(variables, cast_size)), allowed)
-        if not costs:
-            # Work this heavy grows at least as the square of the variables: do not wait for it.
-            if allowed * (len(variables) / cast_size) ** 2 > limit:
-                raise TooLarge
-            break
-        least = min(costs.values())
-        if least >= _TELLING:
-            orders = [orders[i] for i in sorted(costs, key=costs.__getitem__)][: (len(orders) + 1) // 2]
-        if least >= _ENOUGH:
-            break
-        cast_size = int(cast_size * _CAST_GROWTH) + 1
-    return orders[0]
+        least = min(costs.values(), default=2 * allowed)
+        history.append((cast_size / len(variables), least))
+        ranked = sorted(range(len(orders)), key=lambda index: costs.get(index, math.inf))
+        orders = [orders[index] for index in ranked[: (len(orders) + 1) // 2 if least >= _TELLING else None]]
+        if least >= _HEAVY and _forecast(history) > _HOPELESS * limit:
+            raise TooLarge
+        # With one order left, a rehearsal still serves to see hopeless work coming.
+        settled = history[-1][0] > 0.5 and (len(orders) == 1 or least >= _ENOUGH)
+        if settled or least >= _HEAVY or not costs or cast_size == len(variables):
+            return orders[0]
+        cast_size = min(int(cast_size * _CAST_GROWTH) + 1, len(variables))
+
+
+def _forecast(history: list[tuple[float, int]]) -> float:
+    """The cost of the whole, if it goes on growing as a power of the share of variables."""
+    (earlier_share, earlier_cost), (share, cost) = history[max(0, len(history) - 3)], history[-1]
+    power = math.log(cost / earlier_cost) / math.log(share / earlier_share) if len(history) > 1 else 2.0
+    return cost / math.pow(share, min(power, _STEEPEST))
 
 
 def _rehearse(module: Module, orders: list[list[int]], cast: Collection[int], limit: int) -> dict[int, int]:

@@ -6,27 +6,24 @@ table over all of them. Otherwise it carries a list of the partial designs that 
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from agent.analytics.structure.bdd import TooLarge
 from agent.core.messages import Floats, Ints
+from agent.planning.allocation.bounds import Bounds, Sieve, Stage
 from agent.planning.allocation.choices import Choices
 from agent.planning.allocation.dominance import Budget, undominated
 
 DIGITS = 13  # of a resource's greatest total: amounts are whole numbers at this precision, so sums are exact
 MAX_WORK = 8e9
 _QUICK_TABLE, _MAX_TABLE = 2e8, 3e9  # cells times choices
+_TINY_TABLE = 2e6  # filled before bounds could be worked out
+_MAX_BOUNDED_CHOICES = 50_000
+_BEAM = 150  # partial designs for each price list, while looking for good designs to beat
 _MAX_STORED_CELLS = 4e7
 _CANDIDATES_AT_ONCE = 1_000_000
 _SAME = 1e-13  # log-reliabilities this close differ only by the order in which they were added
-
-
-class _Stage(NamedTuple):
-    choice: Ints
-    value: Floats
-    use: Ints  # beyond the subsystem's least
 
 
 def exact_front(choices: Sequence[Choices], limits: Floats, cost: int = 0) -> Ints:
@@ -42,18 +39,47 @@ def exact_front(choices: Sequence[Choices], limits: Floats, cost: int = 0) -> In
         rows = rows[undominated(use[rows], one.log_reliability[rows], budget)]
         if not len(rows):
             return np.zeros((0, len(choices)), np.intp)
-        stages.append(_Stage(rows, one.log_reliability[rows], use[rows]))
+        stages.append(Stage(rows, one.log_reliability[rows], use[rows]))
     room = np.minimum(room, sum(stage.use.max(axis=0) for stage in stages))
+    sieve = None
+    if _table_work(stages, room) > _TINY_TABLE and sum(len(s.value) for s in stages) < _MAX_BOUNDED_CHOICES:
+        stages, sieve = _narrowed(stages, room, budget)
+    picks = _solve(stages, room, budget, sieve)
+    return np.column_stack([stage.choice[pick] for stage, pick in zip(stages, picks.T, strict=True)])
 
-    cells = math.prod((room + 1).tolist())
-    work = (
-        cells * sum(len(stage.value) for stage in stages)
-        if cells * len(stages) < _MAX_STORED_CELLS
-        else math.inf
-    )
-    if work > _QUICK_TABLE:
+
+def _narrowed(stages: list[Stage], room: Ints, budget: Budget) -> tuple[list[Stage], Sieve | None]:
+    """Finds good designs quickly, and drops all that provably cannot match them."""
+    bounds = Bounds(stages, room)
+    hard = _table_work(stages, room) > _QUICK_TABLE
+    bounds.tighten(steps=80 if hard else 8)
+    costs, values = np.zeros(0, np.intp), np.zeros(0)
+    stages, sieve = bounds.promising()
+    for _ in range(2 if hard else 1):
+        picks = _solve(stages, room, budget, sieve, _BEAM)
+        picked = [stage.only(pick) for stage, pick in zip(stages, picks.T, strict=True)]
+        costs = np.append(costs, np.sum([stage.use[:, 0] for stage in picked], axis=0))
+        values = np.append(values, np.sum([stage.value for stage in picked], axis=0))
+        best = _front_of(costs, values)
+        stages, sieve = bounds.contenders(costs[best], values[best])
+    return stages, sieve
+
+
+def _table_work(stages: list[Stage], room: Ints) -> float:
+    cells: int = math.prod((room + 1).tolist())
+    return cells * sum(len(s.value) for s in stages) if cells * len(stages) < _MAX_STORED_CELLS else math.inf
+
+
+def _solve(
+    stages: list[Stage], room: Ints, budget: Budget, sieve: Sieve | None, beam: int | None = None
+) -> Ints:
+    """[design, stage]: the front, as rows of the stages. With a `beam`, it may only be near it."""
+    if not all(len(stage.value) for stage in stages):
+        return np.zeros((0, len(stages)), np.intp)
+    room = np.minimum(room, sum(stage.use.max(axis=0) for stage in stages))
+    if (work := _table_work(stages, room)) > _QUICK_TABLE:
         try:
-            return _by_list(stages, room, budget)
+            return _by_list(stages, room, budget, sieve, beam)
         except TooLarge:
             if work > _MAX_TABLE:
                 raise
@@ -85,7 +111,7 @@ def _improving(value: Floats) -> Ints:
     return np.flatnonzero(value > before * (1 - _SAME))
 
 
-def _by_table(stages: list[_Stage], room: Ints) -> Ints:
+def _by_table(stages: list[Stage], room: Ints) -> Ints:
     """tables[s][amounts] is the best that the first s subsystems can do within those amounts."""
     shape = (room + 1).tolist()
     tables = [np.zeros(shape)]
@@ -108,46 +134,45 @@ def _by_table(stages: list[_Stage], room: Ints) -> Ints:
             reached = np.where((rest >= 0).all(axis=0), before[tuple(np.maximum(rest, 0))], -np.inf)
             pick[start : start + at_once] = (reached + stage.value).argmax(axis=1)
         left -= stage.use[pick]
-        picks.append(stage.choice[pick])
+        picks.append(pick)
     return np.column_stack(picks[::-1])
 
 
-def _by_list(stages: list[_Stage], room: Ints, budget: Budget) -> Ints:
+def _front_of(cost: Ints, value: Floats) -> Ints:
+    by_cost = np.lexsort((-value, cost))
+    return by_cost[_improving(value[by_cost])]
+
+
+def _by_list(stages: list[Stage], room: Ints, budget: Budget, sieve: Sieve | None, beam: int | None) -> Ints:
     use, value = np.zeros((1, len(room)), np.intp), np.zeros(1)
     to_come = sum(stage.use.max(axis=0) for stage in stages)
     trail = []
-    for stage in stages:
+    for index, stage in enumerate(stages):
         # Below this much of a resource its limit can no longer bind, so using less is no advantage.
         to_come = to_come - stage.use.max(axis=0)
         harmless = np.concatenate([[0], (room - to_come)[1:]])
-        budget.spend(20 * len(use) * stage.use.size)
-        use, value, parent, pick = _extended(use, value, stage, harmless, room, budget)
-        if not len(value):
-            return np.zeros((0, len(stages)), np.intp)
-        trail.append((parent, stage.choice[pick]))
-    by_cost = np.lexsort((-value, use[:, 0]))
-    rows, picks = by_cost[_improving(value[by_cost])], []
-    for parent, choice in reversed(trail):
-        picks.append(choice[rows])
+        budget.spend(50 * len(use) * len(stage.use))
+        allowed = (
+            sieve.pairs(index, stage, value, use) if sieve else np.ones((len(use), len(stage.use)), bool)
+        )
+        pairs = np.flatnonzero(allowed)
+        kept = pairs[:0]
+        for start in range(0, len(pairs) or 1, _CANDIDATES_AT_ONCE):
+            kept = np.append(kept, pairs[start : start + _CANDIDATES_AT_ONCE])
+            parent, pick = np.divmod(kept, len(stage.use))
+            totals, worth = (
+                np.maximum(use[parent] + stage.use[pick], harmless),
+                value[parent] + stage.value[pick],
+            )
+            rows = np.flatnonzero((totals <= room).all(axis=1))
+            if sieve and beam and len(rows):
+                rows = rows[sieve.likeliest(worth[rows], totals[rows], beam)]
+            rows = rows[undominated(totals[rows], worth[rows], budget)]
+            kept = kept[rows]
+        use, value = totals[rows], worth[rows]
+        trail.append((parent[rows], pick[rows]))
+    rows, picks = _front_of(use[:, 0], value), []
+    for parent, pick in reversed(trail):
+        picks.append(pick[rows])
         rows = parent[rows]
     return np.column_stack(picks[::-1])
-
-
-def _extended(
-    use: Ints, value: Floats, stage: _Stage, harmless: Ints, room: Ints, budget: Budget
-) -> tuple[Ints, Floats, Ints, Ints]:
-    """The partial designs with one more subsystem: their use and value, and what each was made of."""
-    parent = pick = np.zeros(0, np.intp)
-    at_once = max(1, _CANDIDATES_AT_ONCE // len(stage.use))
-    for start in range(0, len(use), at_once):
-        rows, added = np.nonzero((use[start : start + at_once, None] + stage.use <= room).all(axis=2))
-        parent, pick = np.concatenate([parent, rows + start]), np.concatenate([pick, added])
-        totals = np.maximum(use[parent] + stage.use[pick], harmless)
-        kept = undominated(totals, value[parent] + stage.value[pick], budget)
-        parent, pick = parent[kept], pick[kept]
-    return (
-        np.maximum(use[parent] + stage.use[pick], harmless),
-        value[parent] + stage.value[pick],
-        parent,
-        pick,
-    )

@@ -44,7 +44,7 @@ def allocate(
 ) -> Allocation:
     """`weights` are for reliability and cost. With a `target`, the compromise must meet it."""
     choices = all_choices(problem)
-    limits = np.array([problem.limits.get(name, math.inf) for name in problem.resources])
+    limits = np.array([problem.limits.get(name, math.inf) for name in problem.resources], float)
     try:
         picks = exact_front(choices, limits)
     except TooLarge:

@@ -16,6 +16,7 @@ from agent.planning.systems.model import Model, Tree
 from drivers.common.documents import marked_encoding, read_bytes
 from drivers.common.errors import InputError
 
+_REMEDY = "solve its branches one by one with --top, or raise --max-nodes"
 _PATH_SHARE = 8  # path sets matter least, so they get this much less of the limit
 
 
@@ -85,11 +86,11 @@ def load_model(paths: Sequence[Path], top: str | None = None) -> Model:
 
 
 class Solver:
-    """A model's top, compiled."""
+    """A model's top, compiled. `remedy` is the advice if it proves too large."""
 
-    def __init__(self, model: Model, max_nodes: int = MAX_NODES) -> None:
+    def __init__(self, model: Model, max_nodes: int = MAX_NODES, remedy: str = _REMEDY) -> None:
         self.model = model
-        self._max_nodes = max_nodes
+        self._max_nodes, self._remedy = max_nodes, remedy
         root = model.failed(model.top)
         self.structure = self._compile(root)
         inputs = {node & ~1 for gate in model.logic.gates_under(root).values() for node in gate.inputs}
@@ -189,7 +190,7 @@ class Solver:
         except TooLarge:
             raise InputError(
                 f"{self.model.source}: is too large to solve exactly within the limit of {self._max_nodes:,} "
-                "decision-diagram nodes: solve its branches one by one with --top, or raise --max-nodes"
+                f"decision-diagram nodes: {self._remedy}"
             ) from None
 
     def _probability(self, node: int, chances: Floats) -> float:

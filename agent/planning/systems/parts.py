@@ -120,8 +120,8 @@ class Parts:
     def _life(self, part: Part) -> _Life:
         if part.failure_rate is not None:
             return _Life(self._rates.failure(part.failure_rate, f'part "{part.name}", failure_rate'), 1.0)
-        if part.mttf is not None:
-            return _Life(1 / part.mttf, 1.0)
+        if part.mttf_h is not None:
+            return _Life(1 / part.mttf_h, 1.0)
         if part.weibull:
             return _Life(1 / part.weibull.scale, part.weibull.shape)
         return _Life(1 - part.reliability if part.reliability is not None else part.probability or 0.0)

@@ -61,6 +61,10 @@ class Part(Settings, frozen=True):
         if life is not None and life < 1e-12:
             raise InputError("has a life of zero: give a longer one, or probability = 1 for a failed part")
 
+    @property
+    def mttf_h(self) -> float | None:
+        return self.mttf
+
 
 class Link(Settings, frozen=True):
     """`via` joins two points of a diagram that runs from the point "in" to the point "out"."""

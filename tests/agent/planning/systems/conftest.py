@@ -1,0 +1,3 @@
+from tests.agent.planning.systems.running import refusal, solve
+
+__all__ = ["refusal", "solve"]
