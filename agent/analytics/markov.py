@@ -29,6 +29,7 @@ class StandbyModel:
     warmup_h: ArrayLike = 0.0
     proof_test_h: ArrayLike = 0.0  # 0: a spare's failure shows at once; infinity: never tested
     period_h: ArrayLike = 0.0  # a proof test keeps the spare awake for `warmup_h` plus this
+    gap_h: ArrayLike | None = None  # without a value at a failover; by default `warmup_h`, or 0 when warm
 
 
 class Figures(NamedTuple):
@@ -102,9 +103,9 @@ def _rates(model: StandbyModel) -> Rates:
     asleep = failure if powered else zero
     if model.dormant_rate is not None:
         asleep = _amounts("dormant rate", model.dormant_rate)
-    gap = zero if powered else _amounts("warm-up", model.warmup_h)
+    warmup = zero if powered else _amounts("warm-up", model.warmup_h)
     tested = interval > 0
-    test_h = np.minimum(gap + _amounts("period", model.period_h), interval)
+    test_h = np.minimum(warmup + _amounts("period", model.period_h), interval)
     awake_share = test_h / np.where(tested, interval, 1.0)
     hiding = interval > test_h
     return Rates(
@@ -115,7 +116,7 @@ def _rates(model: StandbyModel) -> Rates:
         dormant=np.where(hiding, (1 - awake_share) * asleep, 0.0),
         discovery=np.where(asleep > 0, discovery_rate(failure, asleep, interval), 0.0),
         wake_failure=wake_failure,
-        gap_h=gap,
+        gap_h=warmup if model.gap_h is None else _amounts("gap", model.gap_h),
     )
 
 

@@ -13,6 +13,8 @@ from agent.analytics.markov import StandbyModel, evaluate
 from agent.analytics.rates import combined_interval, learn_rate
 from agent.core.messages import Exposure, Floats, Ints
 from agent.core.specs import GroupSpec
+from agent.core.standby.confidence import PROBATION_READINGS
+from agent.core.upkeep.rhythm import DETECTION_PERIODS, rhythm
 
 __all__ = ["Reliability", "estimate", "group_model", "reliability_curve"]
 
@@ -109,19 +111,22 @@ def reliability_curve(spec: GroupSpec, outlook: Reliability, times_h: ArrayLike)
 def group_model(specs: Sequence[GroupSpec], failure_rate: ArrayLike, repair_rate: ArrayLike) -> StandbyModel:
     """The model of groups of one mode and size, which run along the last axis of the rates."""
     standby = "cold" if specs[0].standby == "auto" else specs[0].standby
-    # Members take turns at a proof test, so turns add no tests; a budget of wakes may make them rarer.
-    intervals = [max(s.proof_interval, (standby != "warm") * _HOUR / s.max_wakes_per_hour) for s in specs]
+    test_h, interval_h, gap_h = np.array([rhythm(spec) for spec in specs]).T / _HOUR
+    period_h, crews = np.array([(spec.period / _HOUR, spec.crews) for spec in specs]).T
+    # The verdict and the probation take a fixed time, so a lone crew has less left to do at a second failure.
+    fixed_h = (DETECTION_PERIODS + PROBATION_READINGS) * period_h
+    varying = np.maximum(1 - np.asarray(repair_rate) * fixed_h, 0.0)
     return StandbyModel(
         standby=standby,
         members=len(specs[0].sensors),
         failure_rate=failure_rate,
         repair_rate=repair_rate,
-        crews=[spec.crews for spec in specs],
+        crews=np.where(crews == 1, 2 / (1 + varying**2), crews),
         dormant_rate=None if standby == "warm" else np.asarray(failure_rate) * _dormant_ratio(specs),
         wake_failure=[spec.wake_failure for spec in specs],
-        warmup_h=[spec.warmup / _HOUR for spec in specs],
-        proof_test_h=np.array(intervals) / _HOUR,
-        period_h=[spec.period / _HOUR for spec in specs],
+        proof_test_h=interval_h,
+        period_h=test_h,
+        gap_h=gap_h,
     )
 
 

@@ -109,6 +109,8 @@ class Agent:
             documents=self.outlet.documents.copy(),
             events=list(self.outlet.events.copy()),
             sampling_age_s=self._now() - self._turned,
+            link=self.outlet.publisher.status(),
+            skipped_values=self.plant.sampler.shed,
         )
 
     def _start(self, stack: ExitStack) -> None:

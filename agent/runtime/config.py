@@ -88,7 +88,7 @@ def load_config(path: Path) -> Config:
         raise InputError(f'{path}: has no [gateway] table: add one with id = "...", or see "sparewatch init"')
     tables = {key: document.pop(key) for key in _OwnTables.__struct_fields__ if key in document}
     own = convert(tables, _OwnTables, str(path))
-    if not own.group and not document:
+    if not own.group and document.keys() <= {*features.IMPLIED, "advice"}:
         raise InputError(f"{path}: has nothing to measure: add a [[group]] table")
     if own.commands.enabled and own.mqtt is None:
         raise InputError(f"{path}: commands: these come through a broker: add [mqtt], or remove enabled")

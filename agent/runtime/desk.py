@@ -15,10 +15,13 @@ CORE_ACTIONS: tuple[Action, ...] = get_args(Action)
 class Desk:
     def __init__(self) -> None:
         self.handlers: list[tuple[str, Handler]] = []  # the features', which come first
+        self.listeners: list[Callable[[Document, Reply], object]] = []
 
     def serve(self, plant: Plant, command: Document, answer: Callable[..., Any], now: float) -> None:
         """The reply is stored in one transaction with what the command did."""
         reply = self._decide(plant, command, now)
+        for listener in self.listeners:
+            listener(command, reply)
         effects, states = plant.carry_out(now)
         named = plant.config.numbers.get(command.get("group") or "")
         touched = {*states, *([named] if reply.ok and named is not None else [])}

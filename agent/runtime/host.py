@@ -1,12 +1,13 @@
 """What the agent offers to a feature."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Future
 from dataclasses import dataclass
 from typing import Any, Protocol, TypeVar
 
 from agent.core.core import Core
 from agent.core.messages import Event, Reply, Served
+from agent.publish.publisher import Status
 from agent.runtime.config import Config
 from drivers.protocols import Context
 
@@ -24,6 +25,8 @@ class Snapshot:
     documents: dict[str, Document]  # by topic below the gateway's, such as "tank/state"
     events: list[Document]  # the latest, oldest first
     sampling_age_s: float  # since the sampling loop last turned
+    link: Status
+    skipped_values: int  # because the agent was behind
 
 
 class Host(Protocol):
@@ -83,8 +86,8 @@ class Host(Protocol):
     def load(self) -> Any:
         """The JSON document that `save` last kept, or None."""
 
-    def save(self, document: object) -> None:
-        """Keep a small JSON document across restarts. It costs a write: call it on change."""
+    def save(self, document: object, events: Iterable[Event] = ()) -> None:
+        """Keep a small JSON document across restarts, in one write with `events`. Call it on change."""
 
     def context(self, group: str, name: str, period: float) -> Context:
         """For building a driver that shares ports with the groups' drivers."""
@@ -97,3 +100,6 @@ class Host(Protocol):
 
     def handle(self, action: str, handler: Callable[[Document], Reply | None]) -> None:
         """Answer commands with this action. Return None to pass one on, at last to the core."""
+
+    def on_command(self, callback: Callable[[Document, Reply], object]) -> None:
+        """Each command once it is decided, before its reply is stored."""

@@ -1,6 +1,6 @@
 """The agent's side of `Host`: it keeps a feature's mistakes away from sampling."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Future
 from functools import partial
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -114,8 +114,8 @@ class FeatureHost:
     def load(self) -> Any:
         return self._outlet.store.document(self._name)
 
-    def save(self, document: object) -> None:
-        self._outlet.publisher.record(documents={self._name: document}, urgent=True)
+    def save(self, document: object, events: Iterable[Event] = ()) -> None:
+        self._outlet.publisher.record(events=events, documents={self._name: document}, urgent=True)
 
     def context(self, group: str, name: str, period: float) -> Context:
         return self._plant.devices.context(group, name, period)
@@ -136,3 +136,6 @@ class FeatureHost:
     def handle(self, action: str, handler: Callable[[Document], Reply | None]) -> None:
         broken = Reply(False, f"[{self._name}] could not carry out {action}: see the agent's log")
         self._enlist(self._agent.desk.handlers, (action, self._guarded(handler, broken)))
+
+    def on_command(self, callback: Callable[[Document, Reply], object]) -> None:
+        self._enlist(self._agent.desk.listeners, self._guarded(callback))

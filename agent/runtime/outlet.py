@@ -21,6 +21,7 @@ _ALARMS = (
     "emergency",
     "disagreement",
     "overload",
+    "target-missed",
     "restarted",
     "not-durable",
     "store-replaced",

@@ -54,6 +54,7 @@ class SensorSettings(Settings, frozen=True, kw_only=True, forbid_unknown_fields=
     power: Table | None = None
     watts: NonNegative | None = None
     sleep_watts: NonNegative = 0.0
+    battery_wh: Positive | None = None
 
     def __post_init__(self) -> None:
         check_name(self.name)
@@ -74,6 +75,7 @@ class GroupSettings(Settings, frozen=True, kw_only=True):
     max_wakes_per_hour: Positive = math.inf
     turn: Seconds | None = None
     duty_cycle: bool = False
+    battery_wh: Positive | None = None
     peers: Annotated[tuple[str, ...], Meta(max_length=MAX_PEERS)] = ()
     peer_max_age: Seconds | None = None
     fault_contact: Table | None = None

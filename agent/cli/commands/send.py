@@ -30,6 +30,7 @@ def _further_keys(ctx: click.Context, param: click.Parameter, pairs: tuple[str, 
 @click.argument("group", required=False)
 @click.argument("sensor", required=False)
 @click.option("--force", is_flag=True, help="Even if it leaves the group without a healthy sensor.")
+@click.option("--count", type=int, help="How many parts, for stock, ordered and delivered.")
 @click.option(
     "--set", "further", multiple=True, metavar="KEY=VALUE", callback=_further_keys, help="Add a key."
 )
@@ -46,6 +47,7 @@ def command(
     group: str | None,
     sensor: str | None,
     force: bool,
+    count: int | None,
     further: dict[str, Any],
     identity: str | None,
     remote: bool,
@@ -62,10 +64,17 @@ def command(
       maintenance-on   take SENSOR out of service
       maintenance-off  put it back
       repaired         SENSOR was mended: start its probation
-      replaced         SENSOR is a new one
+      replaced         SENSOR is a new one, taken from stock
       recalibrated     forget what was learned about SENSOR
       blame            settle a disagreement against SENSOR
       acknowledge      the group's trouble has been seen
+      close-order      SENSOR needs no more work
+
+    \b
+    These take --count, and a part's name in place of GROUP:
+      stock            so many are on hand
+      ordered          so many more are on order; 0 cancels
+      delivered        so many have come
 
     On the gateway this needs no broker, and CONFIG may also be the state directory.
     """
@@ -75,6 +84,7 @@ def command(
 
     if not 0 < timeout <= 3600:
         raise InputError('--timeout must be above zero and at most "1h"')
+    further |= {} if count is None else {"count": count}
     order = new_command(action, group, sensor, force=force) | further | ({"id": identity} if identity else {})
     if remote or gateway:
         from agent.runtime.remote import send_over_mqtt

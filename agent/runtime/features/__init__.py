@@ -16,7 +16,10 @@ from types import ModuleType
 from agent.runtime.settings import GroupSettings
 
 # Features that these groups need even without their table, which is then taken as empty.
-IMPLIED: dict[str, Callable[[Sequence[GroupSettings]], bool]] = {}
+IMPLIED: dict[str, Callable[[Sequence[GroupSettings]], bool]] = {
+    "work_orders": lambda groups: True,
+    "energy": bool,
+}
 
 
 def available() -> list[str]:

@@ -113,10 +113,10 @@ def test_a_features_command_and_document_outlive_a_restart(bench, pump):
 
     def start(settings, host):
         loaded.append(host.load())
-        host.handle("stock", lambda command: host.save({"count": command["count"]}) or Reply(True, "noted"))
+        host.handle("prime", lambda command: host.save({"count": command["count"]}) or Reply(True, "noted"))
 
     pump.start = start
-    bench.run(WITH_PUMP, 3, {1.5: bench.command(action="stock", count=4)})
+    bench.run(WITH_PUMP, 3, {1.5: bench.command(action="prime", count=4)})
     assert bench.replies[0].result(30) == (True, "noted")
     bench.run(None, 1)
     assert loaded == [None, {"count": 4}]

@@ -1,0 +1,104 @@
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from agent.cli.options import FILE, json_option, plot_option, seed_option
+from agent.cli.output import print_json, progress
+from drivers.common.errors import InputError, suggest
+
+if TYPE_CHECKING:
+    from agent.planning.simulation.compare import Comparison
+    from agent.runtime.config import Config
+
+_MODES = ("single", "duty-cycled", "hot", "warm", "cold", "alternate", "auto")
+
+
+@click.command()
+@click.argument("path", metavar="CONFIG", type=FILE)
+@click.option("--group", metavar="NAME", help="The group to simulate; by default, the first.")
+@click.option(
+    "--mode", "modes", type=click.Choice(_MODES), multiple=True, help="Only this one. May be repeated."
+)
+@click.option(
+    "--episodes",
+    type=click.IntRange(200, 100_000),
+    default=2000,
+    show_default=True,
+    help="Failures to follow to full recovery, in each mode. Four times as many halve the intervals.",
+)
+@seed_option
+@json_option
+@plot_option
+def command(
+    path: Path,
+    group: str | None,
+    modes: tuple[str, ...],
+    episodes: int,
+    seed: int,
+    as_json: bool,
+    plot: Path | None,
+) -> None:
+    """Run the real policy through years of random failures, and compare the standby modes.
+
+    Gives each mode's availability, time to first outage and energy, beside the model's figures.
+    Opens no device and contacts no broker.
+    """
+    from agent.cli.reports.simulate import describe, print_report
+    from agent.runtime.config import load_config
+
+    config = load_config(path)
+    comparison = _comparison(config, group, episodes, seed)
+    spec = comparison.spec
+    wanted = modes or [mode for mode in _MODES if mode != "auto" or spec.standby == "auto"]
+    skipped = {mode: why for mode in wanted if (why := comparison.obstacle(mode))}
+    if modes and skipped:
+        mode, why = skipped.popitem()
+        raise InputError(f"{config.place(spec.name)}: cannot be simulated with --mode {mode}, as {why}")
+    runs, outcomes = [mode for mode in dict.fromkeys(wanted) if mode not in skipped], []
+    with progress(f"Simulating {spec.name}") as report:
+        for mode in runs:
+            try:
+                outcomes.append(
+                    comparison.run(mode, lambda share: report((len(outcomes) + share) / len(runs)))
+                )
+            except ValueError as error:
+                raise InputError(
+                    f"{config.place(spec.name)}: cannot be simulated as {mode}: {error}"
+                ) from None
+    if as_json:
+        print_json(describe(comparison, outcomes, skipped))
+    else:
+        print_report(comparison, outcomes, skipped, others=len(config.groups) - 1 if group is None else 0)
+    if plot:
+        from agent.plots.simulate import plot_outcomes
+
+        plot_outcomes(plot, spec.name, outcomes)
+
+
+def _comparison(config: "Config", name: str | None, episodes: int, seed: int) -> "Comparison":
+    from agent.inputs.rules import load_rules, make_engine
+    from agent.planning.simulation.compare import Comparison
+    from agent.runtime.config import located
+    from agent.runtime.features.energy import loads
+
+    if not config.groups:
+        raise InputError(f"{config.path}: has nothing to simulate: add a [[group]] table")
+    if name is not None and name not in config.numbers:
+        raise InputError(f'{config.path}: there is no group "{name}"; {suggest(name, config.numbers)}')
+    number = 0 if name is None else config.numbers[name]
+    settings = config.groups[number]
+    with located(f"{config.path}: gateway, rules"):
+        engine = make_engine(load_rules(config.rules), "numpy")
+    try:
+        return Comparison(
+            spec=config.specs[number],
+            loads=loads(config)[number],
+            battery_wh=settings.battery_wh,
+            target_unavailability=settings.target_unavailability,
+            engine=engine,
+            episodes=episodes,
+            seed=seed,
+        )
+    except ValueError as error:
+        raise InputError(f"{config.place(settings.name)}: {error}") from None

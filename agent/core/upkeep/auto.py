@@ -1,0 +1,119 @@
+"""`standby = "auto"`: the least-energy mode and proof test that the model says meets a target."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Literal
+
+from agent.analytics.markov import evaluate
+from agent.core.estimates import group_model
+from agent.core.health.reasons import duration_in_words
+from agent.core.specs import GroupSpec
+from agent.core.upkeep.energy import expected_awake_share, polled_share
+from agent.core.upkeep.payloads import StandbyChoice, StandbyOption
+from agent.core.upkeep.rhythm import rhythm
+
+MARGIN = 0.8  # a cheaper option must be this far under the target, so that learning cannot flap it
+NEARLY_BEST = 1.1  # when nothing meets the target, energy is not spent on a smaller gain than this
+_LONGEST_TRIED = 365 * 86400.0  # the first finite interval below "never"
+_MOST_POLLED = 0.5  # a spare that is read for more of the time than this may as well be hot
+
+Setting = tuple[str, float | None]  # a mode and its proof-test interval, as in an option
+
+
+def choose(
+    spec: GroupSpec,
+    target: float,
+    failure_rate: float,
+    repair_rate: float,
+    *,
+    present: Setting | None = None,
+    may_relax: bool = True,
+) -> StandbyChoice:
+    """`present` is the earlier choice. It is left at once for the target, for energy if `may_relax`."""
+    options = weigh(spec, failure_rate, repair_rate)
+    held = next((option for option in options if (option.standby, option.proof_test_s) == present), None)
+    least = min(option.unavailability for option in options)
+    limit = target if least <= target else NEARLY_BEST * least
+    chosen = cheapest = _first_within(options, limit)
+    if held and held.unavailability <= (target if least <= target else limit / MARGIN):
+        clearly = _first_within(options, MARGIN * target if least <= target else limit, held)
+        chosen = min(clearly, held, key=options.index) if may_relax else held
+    return StandbyChoice(
+        standby=chosen.standby,
+        proof_test_s=chosen.proof_test_s,
+        unavailability=chosen.unavailability,
+        awake_share=chosen.awake_share,
+        target_unavailability=target,
+        meets_target=chosen.unavailability <= target,
+        reason=_reason(options, chosen, cheapest, target),
+        failure_rate_per_h=failure_rate,
+        repair_rate_per_h=repair_rate,
+        options=tuple(options),
+    )
+
+
+def weigh(spec: GroupSpec, failure_rate: float, repair_rate: float) -> list[StandbyOption]:
+    """Least energy first: each mode in turn, with ever more frequent tests.
+
+    "alternate" is left out, as it matches "cold" in both energy and unavailability.
+    """
+    modes: list[Literal["cold", "warm", "hot"]] = ["cold", "warm", "hot"]
+    if len(spec.sensors) == 1:
+        modes = ["cold"]
+    elif spec.duty_cycle:  # a pulsed spare has no power between its readings, so it cannot be warm
+        modes.remove("warm")
+    options = []
+    for mode in modes:
+        variants = list(_variants(replace(spec, standby=mode)))
+        figures = evaluate(group_model(variants, failure_rate, repair_rate), 0.0)
+        options += [
+            StandbyOption(
+                standby=mode,
+                proof_test_s=None if mode == "hot" or v.proof_interval == math.inf else v.proof_interval,
+                unavailability=unavailability,
+                awake_share=expected_awake_share(v),
+            )
+            for v, unavailability in zip(variants, figures.steady_unavailability.tolist(), strict=True)
+        ]
+    return sorted(options, key=lambda option: option.awake_share)
+
+
+def in_words(option: StandbyOption) -> str:
+    if option.proof_test_s is None:
+        return option.standby + ("" if option.standby == "hot" else " with no proof test")
+    return f"{option.standby} with a proof test every {duration_in_words(option.proof_test_s)}"
+
+
+def _variants(spec: GroupSpec) -> Iterator[GroupSpec]:
+    """The configured proof test, then twice as often each time while that makes a difference."""
+    yield spec
+    while len(spec.sensors) > 1:
+        shorter = replace(spec, proof_test=min(spec.proof_interval / 2, _LONGEST_TRIED))
+        if polled_share(shorter) > _MOST_POLLED or rhythm(shorter) == rhythm(spec):
+            return
+        yield (spec := shorter)
+
+
+def _first_within(
+    options: Sequence[StandbyOption], limit: float, otherwise: StandbyOption | None = None
+) -> StandbyOption:
+    return next((option for option in options if option.unavailability <= limit), otherwise or options[-1])
+
+
+def _reason(
+    options: Sequence[StandbyOption], chosen: StandbyOption, cheapest: StandbyOption, target: float
+) -> str:
+    gives = f"{in_words(chosen)} gives an unavailability of {chosen.unavailability:.2g}"
+    if chosen.unavailability > target:
+        return (
+            f"nothing meets the target of {target:g}: {gives}, at or near the best; "
+            "add a spare, repair sooner, or raise target_unavailability"
+        )
+    gives += f", within the target of {target:g}"
+    if chosen is not cheapest:
+        return f"{gives}; {in_words(cheapest)} would save energy, but does not yet meet it by enough for long"
+    if cheaper := options[: options.index(chosen)]:
+        rival = min(cheaper, key=lambda option: option.unavailability)
+        return f"{gives}; the best that uses less energy, {in_words(rival)}, gives {rival.unavailability:.2g}"
+    return f"{gives}, and nothing uses less energy"

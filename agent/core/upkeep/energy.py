@@ -1,0 +1,116 @@
+"""What a group's sensors draw, against keeping all of them awake."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from agent.core.messages import Exposure
+from agent.core.specs import GroupSpec
+from agent.core.upkeep.payloads import Energy, SensorEnergy
+from agent.core.upkeep.rhythm import rhythm
+
+READ_SECONDS = 0.1  # allowed for each reading of a duty-cycled sensor, after its warm-up
+_SETTLED_AFTER_TESTS, _SETTLED_AFTER = 10, 86400.0
+
+
+@dataclass(frozen=True, slots=True)
+class Load:
+    """One sensor as its supply sees it."""
+
+    watts: float | None = None
+    sleep_watts: float = 0.0
+    battery_wh: float | None = None
+    switched: bool = True  # only then can its power be pulsed
+
+    def draw(self, awake_share: float) -> float | None:
+        return None if self.watts is None else awake_share * self.watts + (1 - awake_share) * self.sleep_watts
+
+
+def pulse_share(spec: GroupSpec) -> float:
+    """The share of the time for which a sensor that is being read has power."""
+    return min((spec.warmup + READ_SECONDS) / spec.period, 1.0) if spec.duty_cycle else 1.0
+
+
+def polled_share(spec: GroupSpec) -> float:
+    """The share of the time for which each spare is being read, or warming up to be."""
+    test, interval, _ = rhythm(spec)
+    return test / interval
+
+
+def expected_awake_share(spec: GroupSpec) -> float:
+    """Of the members' time while all are healthy."""
+    spare = 1.0 if spec.standby == "warm" and not spec.duty_cycle else polled_share(spec)
+    members = len(spec.sensors)
+    return pulse_share(spec) * (1 + (members - 1) * spare) / members
+
+
+def total_draw(loads: Sequence[Load], shares: Sequence[float]) -> float | None:
+    """Watts, if those of every load are known."""
+    draws = [load.draw(share) for load, share in zip(loads, shares, strict=True)]
+    return None if None in draws else sum(filter(None, draws), 0.0)
+
+
+def battery_life_h(battery_wh: float | None, watts: float | None) -> float | None:
+    life = battery_wh / watts if battery_wh and watts else math.inf
+    return life if math.isfinite(life) else None
+
+
+def account(
+    spec: GroupSpec,
+    loads: Sequence[Load],
+    battery_wh: float | None,
+    exposure: Exposure,
+    first: int,
+    active: int,
+) -> Energy:
+    """`spec` has the mode in force. `first` and `active` are sensor numbers, as `exposure` counts them."""
+    members = range(first, first + len(loads))
+    # A failed member stays powered and read, so that its recovery is seen.
+    read_h = [float(exposure.awake_h[s] + exposure.broken_h[s]) for s in members]
+    lived_h = [hours + float(exposure.asleep_h[s]) for hours, s in zip(read_h, members, strict=True)]
+    elapsed_h = max(lived_h)
+    shares = _expected_shares(spec, [s == active for s in members])
+    # The first minutes hold a proof test and little else, so they say nothing of a battery's life.
+    lasting = shares
+    if elapsed_h:
+        shares = [read / lived if lived else 0.0 for read, lived in zip(read_h, lived_h, strict=True)]
+    if elapsed_h * 3600 >= min(_SETTLED_AFTER_TESTS * rhythm(spec).interval, _SETTLED_AFTER):
+        lasting = shares
+    pulses = [pulse_share(spec) if load.switched else 1.0 for load in loads]
+    shares, lasting = ([s * pulse for s, pulse in zip(row, pulses, strict=True)] for row in (shares, lasting))
+
+    watts, hot_watts = total_draw(loads, shares), total_draw(loads, [1.0] * len(loads))
+    saved_watts = None if watts is None or hot_watts is None else hot_watts - watts
+    return Energy(
+        elapsed_h=elapsed_h,
+        awake_share=sum(shares) / len(shares),
+        energy_wh=_over(watts, elapsed_h),
+        hot_energy_wh=_over(hot_watts, elapsed_h),
+        saved_wh=_over(saved_watts, elapsed_h),
+        saved_share=saved_watts / hot_watts if hot_watts and saved_watts is not None else None,
+        mean_watts=watts,
+        battery_life_h=battery_life_h(battery_wh, total_draw(loads, lasting)),
+        hot_battery_life_h=battery_life_h(battery_wh, hot_watts),
+        sensors={
+            name: SensorEnergy(
+                awake_h=share * hours,
+                awake_share=share,
+                energy_wh=_over(load.draw(share), hours),
+                battery_life_h=battery_life_h(load.battery_wh, load.draw(expected)),
+            )
+            for name, load, share, expected, hours in zip(
+                spec.sensors, loads, shares, lasting, lived_h, strict=True
+            )
+        },
+    )
+
+
+def _expected_shares(spec: GroupSpec, serves: Sequence[bool]) -> list[float]:
+    spare = 1.0 if spec.standby == "warm" else polled_share(spec)
+    if spec.standby == "alternate":
+        return [(1 + (len(serves) - 1) * spare) / len(serves)] * len(serves)
+    return [1.0 if active else spare for active in serves]
+
+
+def _over(watts: float | None, hours: float) -> float | None:
+    return None if watts is None else watts * hours

@@ -1,0 +1,1 @@
+"""The real policy, run through random failures and repairs in virtual time."""

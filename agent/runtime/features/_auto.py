@@ -1,0 +1,101 @@
+"""Revises each automatic group's mode whenever its rates are published, off the sampling thread."""
+
+import math
+import zlib
+from collections.abc import Callable
+from functools import partial
+
+import msgspec
+
+from agent.core.messages import Event
+from agent.core.upkeep.auto import Setting, choose
+from agent.core.upkeep.payloads import StandbyChoice
+from agent.runtime.host import Document, Host
+from agent.runtime.logs import log
+
+DWELL_SECONDS = 6 * 3600.0  # after a change, before one that is only to save energy
+_WORKER = "planning"
+
+
+class _Chosen(msgspec.Struct, frozen=True):
+    basis: int  # of the settings that it was chosen under: with others, the choice is made afresh
+    setting: Setting
+    meets_target: bool
+
+
+class Chooser:
+    def __init__(self, host: Host) -> None:
+        self._host, config = host, host.config
+        self._bases = {
+            group.name: zlib.crc32(repr((spec, group.target_unavailability)).encode())
+            for group, spec in zip(config.groups, config.specs, strict=True)
+            if group.standby == "auto"
+        }
+        self._chosen: dict[str, _Chosen] = {}
+        self._changed_at = dict.fromkeys(self._bases, host.now())
+        self._rates: dict[str, tuple[float, float]] = {}  # that have yet to be weighed
+        self._busy = False
+
+    def start(self) -> None:
+        try:
+            stored = msgspec.convert(self._host.load() or {}, dict[str, _Chosen])
+        except msgspec.ValidationError as error:
+            log.warning("automatic standby starts afresh, as its saved state makes no sense: %s", error)
+            stored = {}
+        self._chosen = {
+            name: chosen for name, chosen in stored.items() if chosen.basis == self._bases.get(name)
+        }
+        for name in stored.keys() - self._bases.keys():
+            self._host.publish_document(f"{name}/standby", None)
+        if self._chosen != stored:
+            self._host.save(msgspec.to_builtins(self._chosen))
+        self._host.on_document(self._on_document)
+
+    def _on_document(self, topic: str, document: Document | None) -> None:
+        name, _, leaf = topic.partition("/")
+        if leaf == "reliability" and document and name in self._bases:
+            if not self._rates:
+                self._host.call_soon(self._weigh)
+            self._rates[name] = document["failure_rate_per_h"], document["repair_rate_per_h"]
+
+    def _weigh(self) -> None:
+        if self._rates and not self._busy:
+            questions = {name: self._question(name, *rates) for name, rates in self._rates.items()}
+            self._rates, self._busy = {}, True
+            self._host.on_bus(_WORKER, lambda: {name: ask() for name, ask in questions.items()}, self._adopt)
+
+    def _question(self, name: str, failure_rate: float, repair_rate: float) -> Callable[[], StandbyChoice]:
+        config, chosen = self._host.config, self._chosen.get(name)
+        group = config.numbers[name]
+        return partial(
+            choose,
+            config.specs[group],
+            config.groups[group].target_unavailability,
+            failure_rate,
+            repair_rate,
+            present=chosen.setting if chosen else None,
+            may_relax=self._host.now() >= self._changed_at[name] + DWELL_SECONDS,
+        )
+
+    def _adopt(self, choices: dict[str, StandbyChoice] | Exception) -> None:
+        self._busy = False
+        self._host.call_soon(self._weigh)
+        if isinstance(choices, Exception):
+            raise choices
+        events = []
+        for name, choice in choices.items():
+            chosen = _Chosen(self._bases[name], (choice.standby, choice.proof_test_s), choice.meets_target)
+            if chosen != self._chosen.get(name):
+                self._chosen[name], self._changed_at[name] = chosen, self._host.now()
+                kind = "standby" if choice.meets_target else "target-missed"
+                events.append(Event(name, None, kind, choice.reason))
+            self._put_in_force(self._host.config.numbers[name], choice)
+            self._host.publish_document(f"{name}/standby", choice)
+        if events:
+            self._host.save(msgspec.to_builtins(self._chosen), events)
+
+    def _put_in_force(self, group: int, choice: StandbyChoice) -> None:
+        core = self._host.core
+        interval = choice.proof_test_s or core.specs[group].proof_interval
+        if core.power.mode[group] != choice.standby or not math.isclose(core.power.interval[group], interval):
+            core.set_standby(self._host.now(), group, choice.standby, interval)

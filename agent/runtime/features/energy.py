@@ -1,0 +1,80 @@
+"""Each group's awake time and energy, and `standby = "auto"`. It always runs, and its table has no keys."""
+
+from dataclasses import replace
+
+from agent.core.upkeep.energy import Load, account
+from agent.runtime.config import Config
+from agent.runtime.host import Document, Host
+from drivers.common.errors import InputError
+from drivers.common.settings import Settings
+
+
+class EnergySettings(Settings, frozen=True):
+    pass
+
+
+SETTINGS = EnergySettings
+
+
+def loads(config: Config) -> list[list[Load]]:
+    """Each group's sensors."""
+    flat = (Load(s.watts, s.sleep_watts, s.battery_wh, s.power is not None) for s in config.sensors)
+    return [[next(flat) for _ in spec.sensors] for spec in config.specs]
+
+
+def check(settings: EnergySettings, config: Config) -> list[str]:
+    warnings: dict[str, str] = {}  # the first group to earn each
+    for group, spec, members in zip(config.groups, config.specs, loads(config), strict=True):
+        for name, load in zip(spec.sensors, members, strict=True):
+            place = config.place(group.name, name)
+            if load.watts is None and (load.sleep_watts or load.battery_wh or group.battery_wh):
+                raise InputError(f"{place}: sleep_watts and battery_wh need the draw when awake: add watts")
+            if load.watts is not None and not load.sleep_watts <= load.watts <= 1e9:
+                raise InputError(f"{place}: watts must be from sleep_watts to 1e9: are the two swapped?")
+            sleeps = len(members) > 1 and group.standby not in ("warm", "hot")
+            if sleeps and load.watts and not (load.switched or load.sleep_watts):
+                text = "has no power switch, yet counts as drawing nothing asleep: add power or sleep_watts"
+                warnings.setdefault(text, place)
+        if len({load.watts is None for load in members}) > 1:
+            warnings.setdefault(
+                "energy needs the watts of every sensor: add the rest", config.place(group.name)
+            )
+        if group.duty_cycle and group.standby == "warm":
+            warnings.setdefault('a duty-cycled spare is never warm: use "cold"', config.place(group.name))
+    return [f"{place}: {text}" for text, place in warnings.items()]
+
+
+def start(settings: EnergySettings, host: Host) -> None:
+    host.on_document(_Meter(host).on_document)
+    if any(group.standby == "auto" for group in host.config.groups) or host.load():
+        from agent.runtime.features._auto import Chooser
+
+        Chooser(host).start()
+
+
+class _Meter:
+    """Keeps step with `reliability`, so it costs nothing at the start, and little on a metered link."""
+
+    def __init__(self, host: Host) -> None:
+        self._host, self._loads = host, loads(host.config)
+        self._due: dict[int, None] = {}
+
+    def on_document(self, topic: str, document: Document | None) -> None:
+        name, _, leaf = topic.partition("/")
+        if leaf == "reliability" and document and name in self._host.config.numbers:
+            if not self._due:
+                self._host.call_soon(self._publish)
+            self._due[self._host.config.numbers[name]] = None
+
+    def _publish(self) -> None:
+        core, due, self._due = self._host.core, self._due, {}
+        exposure = core.exposure()
+        for group in due:
+            spec = core.specs[group]
+            if spec.standby == "auto":
+                spec = replace(
+                    spec, standby=core.power.mode[group], proof_test=core.power.interval[group].item()
+                )
+            battery_wh, first = self._host.config.groups[group].battery_wh, int(core.first[group])
+            energy = account(spec, self._loads[group], battery_wh, exposure, first, int(core.active[group]))
+            self._host.publish_document(f"{spec.name}/energy", energy)

@@ -1,0 +1,153 @@
+"""[work_orders]: repair and replacement orders, and the stock of parts. It runs without its table too."""
+
+import math
+from collections.abc import Iterable
+
+import msgspec
+
+from agent.core.messages import Reply
+from agent.core.upkeep.orders import BookRecord, Failure, OrderBook
+from agent.publish.clock import format_time
+from agent.runtime.config import Config
+from agent.runtime.features._order_commands import ACTIONS, OrderCommands
+from agent.runtime.features._parts import TOPIC, Catalogue, WorkOrderSettings
+from agent.runtime.host import Document, Host
+from agent.runtime.logs import log
+
+SETTINGS = WorkOrderSettings
+_CHECK_SECONDS = (0.1, 60.0)  # the least and most between looks at the deadlines
+_SAVE_SECONDS = 600.0  # while a deadline runs, so that a power cut sets it back by no more
+
+
+def names(settings: WorkOrderSettings) -> Iterable[str]:
+    return [TOPIC]
+
+
+def check(settings: WorkOrderSettings, config: Config) -> None:
+    Catalogue(config)
+
+
+def start(settings: WorkOrderSettings, host: Host) -> None:
+    _Clerk(settings, host).start()
+
+
+class _Clerk:
+    """Works from each group's state, not its events, so that a restart at any moment loses no order."""
+
+    def __init__(self, settings: WorkOrderSettings, host: Host) -> None:
+        self._settings, self._host, self._catalogue = settings, host, Catalogue(host.config)
+        self._book = OrderBook(self._stamp, host.now(), _stored(host))
+        self._states: dict[str, Document] = {}  # that have yet to be reviewed
+        self._saved_at, self._queued = host.now(), False
+
+    def start(self) -> None:
+        host, book = self._host, self._book
+        book.keep_only(host.now(), self._catalogue.has)
+        for part in self._settings.part:
+            if part.stock is not None and part.name not in book.shelf.record.on_hand:
+                book.shelf.count(part.name, part.stock)
+                book.changed = True
+        if not self._commit():
+            host.publish_document(TOPIC, book.document())
+        commands = OrderCommands(book, self._catalogue, host.now, self._stamp)
+        for action in ACTIONS:
+            host.handle(action, commands.run)
+        host.on_command(commands.note)
+        host.on_command(self._after_command)
+        host.on_document(self._on_document)
+        soonest = min(map(self._repair_within, self._catalogue.members), default=math.inf)
+        host.every(min(max(soonest / 10, _CHECK_SECONDS[0]), _CHECK_SECONDS[1]), self._watch_deadlines)
+        host.on_stop(self._stop)
+
+    def _stamp(self, moment: float) -> str:
+        return format_time(self._host.wall() + moment - self._host.now())
+
+    def _repair_within(self, group: str) -> float:
+        given = self._settings.repair_within
+        seconds = self._catalogue.mttr[group] if given is None else float(given)
+        return seconds if seconds < 1e10 else math.inf  # past any date that can be written
+
+    def _on_document(self, topic: str, document: Document | None) -> None:
+        name, _, leaf = topic.partition("/")
+        if leaf != "state" or not document or name not in self._catalogue.members:
+            return
+        if document["level"] != "normal" or self._book.concerns(name):
+            self._states[name] = document
+            if not self._queued:  # many groups can fail in one step, and share one write
+                self._queued = True
+                self._host.call_soon(self._review)
+
+    def _review(self) -> None:
+        states, self._states, self._queued = self._states, {}, False
+        for name, state in states.items():
+            group = self._host.config.numbers.get(name)
+            failures = self._rectifier_failures(name, state) if group is None else self._failures(name, group)
+            self._book.review(self._host.now(), name, failures, emergency=state["level"] == "emergency")
+        self._commit()
+
+    def _failures(self, name: str, group: int) -> dict[str, Failure]:
+        """In the order of their verdicts."""
+        core, roster = self._host.core, self._host.core.roster
+        failed = [sensor for sensor in core.layout.sensors(group) if core.failed[sensor]]
+        if len(failed) > 1:
+            failed.sort(key=[*roster.verdicts, *failed].index)
+        return {
+            core.names[sensor]: Failure(
+                reason="; ".join(roster.verdicts.get(sensor, ())) or "it has failed",
+                part=self._catalogue.part(name, core.names[sensor]),
+                repair_within=math.inf if roster.excused[sensor] else self._repair_within(name),
+                on_trial=bool(roster.on_trial[sensor]),
+            )
+            for sensor in failed
+        }
+
+    def _rectifier_failures(self, name: str, state: Document) -> dict[str, Failure]:
+        failures, within = {}, self._repair_within(name)
+        for bridge, told in state["sensors"].items():
+            part = self._catalogue.part(name, bridge)
+            diodes = {key: diode["condition"] for key, diode in told["diodes"].items() if diode["failed"]}
+            for diode, condition in diodes.items():
+                failures[f"{bridge}/{diode}"] = Failure(f"the diode's condition is {condition}", part, within)
+            unfinished = told["role"] == "maintenance" and any(
+                o.sensor == bridge for o in self._book.orders(name)
+            )
+            if unfinished or (told["role"] == "failed" and not diodes):
+                supply = any(fault["mode"] == "phase-loss" for fault in told["faults"])
+                reason = "; ".join(told["reasons"]) or "it has failed"
+                failures[bridge] = Failure(reason, part, math.inf if supply else within)
+        return failures
+
+    def _after_command(self, command: Document, reply: Reply) -> None:
+        self._commit()
+
+    def _watch_deadlines(self) -> None:
+        now, deadline = self._host.now(), self._book.next_deadline
+        if deadline <= now:
+            self._book.escalate(now)
+            self._commit()
+        elif deadline < math.inf and now >= self._saved_at + _SAVE_SECONDS:
+            self._save()
+
+    def _stop(self) -> None:
+        self._review()
+        if self._book.orders():
+            self._save()
+
+    def _commit(self) -> bool:
+        changed, self._book.changed = self._book.changed, False
+        if changed:
+            self._save()
+            self._host.publish_document(TOPIC, self._book.document())
+        return changed
+
+    def _save(self) -> None:
+        events, self._book.events, self._saved_at = self._book.events, [], self._host.now()
+        self._host.save(msgspec.to_builtins(self._book.record(self._saved_at)), events)
+
+
+def _stored(host: Host) -> BookRecord | None:
+    try:
+        return msgspec.convert(host.load(), BookRecord | None)
+    except msgspec.ValidationError as error:
+        log.warning("work orders and stock start afresh, as their saved state makes no sense: %s", error)
+        return None
