@@ -33,10 +33,13 @@ Action = Literal[
 
 
 class Fault(NamedTuple):
-    """Why a reading is missing. A bus's or a switch's fault is not counted against the sensor's rate."""
+    """Why a reading is missing. A bus's or a switch's fault is not counted against the sensor's rate.
+
+    One that is "starting", such as a wireless node whose first report is not due yet, is not judged.
+    """
 
     reason: str
-    origin: Literal["sensor", "bus", "switch"] = "sensor"
+    origin: Literal["sensor", "bus", "switch", "starting"] = "sensor"
 
 
 class Event(msgspec.Struct, frozen=True):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agent.core.health.history import EXPERIENCED, JUMP_BOUNDS, LURCH, resembles
-from agent.core.health.records import Records
+from agent.core.health.records import TINY, Records
 from agent.core.messages import Flags, Floats, Ints
 
 AGREES = 1.0  # tolerances
@@ -33,16 +33,17 @@ def compare(r: Records, others: Ints, speaks: Flags) -> Comparison:
     """
     rows = np.arange(len(others))
     voices = np.where(speaks, r.last[others], np.nan)
-    choice: Ints | int = 0
-    if others.shape[1] > 1:
+    if others.shape[1] == 1:
+        theirs, place = voices[:, 0], others[:, 0]
+    else:
         rank = np.maximum(np.count_nonzero(speaks, axis=1) - 1, 0) // 2
         choice = np.argsort(np.abs(voices - r.last[:, None]), axis=1)[rows, rank]
-    theirs = voices[rows, choice]
+        theirs, place = voices[rows, choice], others[rows, choice]
     tolerance = r.tolerance_at(np.minimum(np.abs(r.last), np.abs(theirs)))
     # Rounding alone can part two readings, but the allowance must leave a good value within two tolerances.
     rounding = np.minimum(np.where(r.changes, r.resolution, 0.0), tolerance) / 2
     residual = np.maximum(np.abs(r.last - theirs) - rounding, 0.0) / tolerance
-    return Comparison(np.where(theirs == theirs, others[rows, choice], rows), residual)
+    return Comparison(np.where(theirs == theirs, place, rows), residual)
 
 
 def discount_common_motion(r: Records, partner: Records, apart: Flags) -> None:
@@ -61,7 +62,7 @@ def own_share(r: Records, partner: Records) -> Floats:
     # After a jump towards the difference, its climb before and since is its own too, if the partner stayed.
     partner_move = np.abs(partner.last - partner.agreed) + np.abs(r.agreed - partner.agreed)
     np.fmin(unexplained, partner_move, out=unexplained, where=r.shift * difference > difference**2 / 3)
-    share = 1 - unexplained / np.maximum(np.abs(difference), 1e-100)
+    share = 1 - unexplained / np.maximum(np.abs(difference), TINY)
     jumped = np.abs(r.shift) > JUMP_BOUNDS[0] * r.tolerance_at(partner.last)
     # Two that have long been apart are not told apart by a later jump: the process may have made it.
     counts = jumped & (r.hold <= 0) & (r.apart_for < ATTRIBUTION_WINDOW)
@@ -77,8 +78,10 @@ def own_noise(r: Records, partner: Records) -> Floats:
     """This sensor's share of the two's unrest, if it has grown restless beside a partner that is alive."""
     unrest = np.maximum(r.unrest - r.resolution, 0.0)
     restless = unrest > np.maximum(RESTLESS * r.tolerance_at(partner.last), 2 * r.agreed_step)
-    counts = restless & (partner.run < 3)
-    return counts * unrest / np.maximum(unrest + partner.unrest, 1e-100)
+    # One that is catching up with its partner's jump is slow, not noisy.
+    catching_up = (np.abs(partner.shift) > partner.allowed) & (partner.shift * r.step > 0)
+    counts = restless & (partner.run < 3) & ~catching_up
+    return counts * unrest / np.maximum(unrest + partner.unrest, TINY)
 
 
 def remembered_residual(r: Records, residual: Floats) -> Floats:
@@ -89,23 +92,27 @@ def remembered_residual(r: Records, residual: Floats) -> Floats:
 def learn_from_comparison(r: Records, partner: Records, residual: Floats, explained: Flags) -> None:
     compared = residual >= 0
     agreed = residual <= AGREES
-    target = np.where(compared & ~explained, np.minimum(residual, DISPUTE_CEILING), r.dispute)
-    r.dispute += 0.2 * (target - r.dispute)
+    unexplained = compared & ~explained
+    np.copyto(
+        r.dispute, r.dispute + 0.2 * (np.minimum(residual, DISPUTE_CEILING) - r.dispute), where=unexplained
+    )
+    np.copyto(r.apart_for, r.apart_for + 1, where=unexplained & (residual > SLACK))
     if np.count_nonzero(r.shift) or np.count_nonzero(r.hold):
         _review_shifts(r, partner, compared, agreed)
-    r.apart_for += (residual > SLACK) & ~explained
-    r.apart_for[agreed] = 0
+    if np.count_nonzero(agreed):
+        _learn_from_agreement(r, partner, agreed)
+
+
+def _learn_from_agreement(r: Records, partner: Records, agreed: Flags) -> None:
+    r.apart_for[agreed] = r.largest_step[agreed] = 0
     np.copyto(r.agreed, r.last, where=agreed)
-    np.minimum(r.typical_step, partner.typical_step, out=r.agreed_step, where=agreed)
+    np.copyto(r.agreed_step, np.minimum(r.typical_step, partner.typical_step), where=agreed)
     np.copyto(r.wander, partner.wander, where=agreed & (r.changes > partner.changes))
-    r.largest_step[agreed] = 0
-    # Two that agree and both stand still show that the process does: such a run is normal.
-    partner_still = (r.read_at - partner.changed_at) / r.period
-    np.fmax(
-        r.longest_run, np.minimum(r.run, partner_still), out=r.longest_run, where=agreed & (r.clamped == 0)
-    )
-    novice = agreed & (r.changes < EXPERIENCED)
-    if np.count_nonzero(novice):
+    if np.count_nonzero(longer := agreed & (r.run > r.longest_run)):
+        # Two that agree and both stand still show that the process does: such a run is normal.
+        both_still = np.minimum(r.run, (r.read_at - partner.changed_at) / r.period)
+        np.fmax(r.longest_run, both_still, out=r.longest_run, where=longer & (r.clamped == 0))
+    if np.count_nonzero(novice := agreed & (r.changes < EXPERIENCED)):
         _learn_from_partner(r, partner, novice)
 
 
@@ -133,10 +140,10 @@ def _review_shifts(r: Records, partner: Records, compared: Flags, agreed: Flags)
 
 def settle_alone(r: Records, alone: Flags) -> None:
     """With nobody to ask, believe a jump once the sensor has held the new level, longer for a larger one."""
-    r.shift_age += alone & (r.shift != 0)
+    r.shift_age += alone
     wait = np.minimum(2 * np.abs(r.shift) / r.tolerance_at(r.last - r.shift), LONGEST_SETTLING)
     wait[np.abs(r.shift) < 1.25 * r.real_jump] = SHORTEST_SETTLING
-    forget_shift(r, alone & (r.shift != 0) & (r.shift_age > wait))
+    forget_shift(r, alone & (r.shift_age > wait))
 
 
 def forget_shift(r: Records, which: Flags) -> None:

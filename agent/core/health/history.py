@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from agent.core.health.records import Records
+from agent.core.health.records import TINY, Records
 from agent.core.messages import Flags, Floats
 
 # A step is a jump from this many typical steps, but within these bounds in tolerances: a smaller one
@@ -32,37 +32,41 @@ def follow_steps(r: Records, value: Floats, now: Floats, track: Floats, track_at
         step = np.where(woke, value - r.offset - track, step)
         since = np.where(woke, track_at, since)
     # A first reading has nothing to be compared with.
-    np.copyto(step, 0.0, where=np.isnan(step + since))
-    periods = np.fmax((now - since) / r.period, 1.0)
+    step[np.isnan(step + since)] = 0
     tolerance = r.tolerance_at(value - step)
-    usual = JUMP_IN_TYPICAL_STEPS * r.typical_step * np.sqrt(periods)
+    usual = JUMP_IN_TYPICAL_STEPS * r.typical_step * np.sqrt(np.fmax(now - since, r.period) / r.period)
     np.minimum(np.maximum(usual, JUMP_BOUNDS[0] * tolerance), JUMP_BOUNDS[1] * tolerance, out=r.allowed)
-    surprise = np.minimum(np.abs(step), np.abs(step - r.trend))
-    if any_woke:
-        # One that wakes where it fell asleep has not jumped, unless the process often moves that far.
-        unlike_process = woke & (surprise > ORDINARY_WANDERS * r.wander)
-        np.fmin(surprise, np.abs(value - r.last), out=surprise, where=unlike_process)
+    off_trend = step - r.trend
+    surprise = np.minimum(np.abs(step), np.abs(off_trend))
+    r.step[:] = step
+    r.woke[:] = woke
+    r.lurched[:] = 0
+    r.noise[:] = r.noise * NOISE_MEMORY
+    r.trend[:] = step - 0.5 * off_trend
+    if any_woke or np.count_nonzero(surprise > LURCH / 2 * r.allowed):
+        surprise = _book_lurches(r, value, surprise, woke)
+    else:
+        r.largest_step[:] = np.maximum(r.largest_step, surprise)
+    r.typical_step[:] = r.typical_step + STEP_LEARNING * (surprise - r.typical_step)
+
+
+def _book_lurches(r: Records, value: Floats, surprise: Floats, woke: Flags) -> Floats:
+    """Add large steps to the shift. Returns what each step teaches about the typical one."""
+    own_move = np.abs(value - r.last)
+    # One that wakes where it fell asleep has not jumped, unless the process often moves that far.
+    np.fmin(surprise, own_move, out=surprise, where=woke & (surprise > ORDINARY_WANDERS * r.wander))
     size = surprise / r.allowed
     # Once a sensor has shifted, smaller steps count too, or a noisy one's shift would lose touch with it.
     lurched = size > np.where(np.abs(r.shift) > r.allowed, LURCH / 2, LURCH)
-    r.step[:] = step
-    r.woke[:] = woke
+    jumped = size > 1
     r.lurched[:] = lurched
-    r.noise *= NOISE_MEMORY
-    r.trend += 0.5 * (step - r.trend)
-    if np.count_nonzero(lurched):
-        jumped = size > 1
-        r.shift += step * lurched
-        r.noise += jumped
-        r.shift_age[size > LURCH] = 0
-        r.trend[jumped] = 0
-        surprise = np.minimum(surprise, r.allowed)
-    np.maximum(r.largest_step, surprise * ~(lurched | woke), out=r.largest_step)
-    if any_woke:
-        r.trend[woke] = 0
-        surprise = np.where(woke, r.typical_step, surprise)
-        r.wander += 0.2 * (np.abs(np.where(woke & ~lurched, value - r.last, r.wander)) - r.wander)
-    r.typical_step += STEP_LEARNING * (surprise - r.typical_step)
+    r.shift += r.step * r.lurched
+    r.noise += jumped
+    r.shift_age[size > LURCH] = 0
+    r.trend[jumped | woke] = 0
+    np.maximum(r.largest_step, surprise, out=r.largest_step, where=~(lurched | woke))
+    np.copyto(r.wander, r.wander + 0.2 * (own_move - r.wander), where=woke & ~lurched)
+    return np.where(woke, r.typical_step, np.minimum(surprise, r.allowed))
 
 
 def weigh_sleep_jumps(r: Records, value: Floats, witness: Records) -> None:
@@ -75,9 +79,8 @@ def weigh_sleep_jumps(r: Records, value: Floats, witness: Records) -> None:
     own_move = np.abs(value - r.last)
     other_move = np.abs(value - r.last - r.step)
     alone = (other_move < own_move / 3) & (witness.run <= 2)
-    likely = (other_move < np.maximum(own_move, ORDINARY_WANDERS * r.wander)) & (
-        size > 2.5 * r.tolerance_at(witness.last)
-    )
+    ordinary = other_move < np.maximum(own_move, ORDINARY_WANDERS * r.wander)
+    likely = ordinary & (size > LEFT_BEHIND * r.tolerance_at(witness.last))
     hold = np.where(alone, 0.0, np.where(likely, SLEEP_JUMP_HOLD, np.inf))
     hold[witness.largest_step > 0.45 * size] = np.inf
     np.copyto(r.hold, hold, where=r.woke * r.lurched > 0)
@@ -86,21 +89,31 @@ def weigh_sleep_jumps(r: Records, value: Floats, witness: Records) -> None:
 def follow_repeats(r: Records, value: Floats, now: Floats, trusted: Flags) -> None:
     """Count repeats of one value, and learn from each run that ends by itself where `trusted`."""
     change = np.abs(value - r.last)
-    changed = change > 0
-    np.copyto(r.changed_at, now, where=change != 0)
-    np.minimum(r.resolution, change, out=r.resolution, where=changed)
-    teaches = changed & trusted & (r.woke + r.run * r.clamped == 0) & (change < r.allowed)
-    r.changes += teaches
-    rate = teaches / np.minimum(r.changes + ~teaches, 50.0)
-    r.mean_run += rate * (r.run - r.mean_run)
-    np.add(r.mean_change, rate * (change - r.mean_change), out=r.mean_change, where=teaches)
-    # A coarse sensor flickers between its long rests, and must not forget them meanwhile.
-    memory = np.where(change > 1.5 * r.resolution, 0.99, 0.999)
-    np.maximum(memory * r.longest_run, r.run, out=r.longest_run, where=teaches)
-    r.run += 1
-    r.run *= change == 0
+    repeated, changed = value == r.last, change > 0
+    if np.count_nonzero(changed):
+        _learn_from_changes(r, change, changed, trusted)
+    np.copyto(r.changed_at, now, where=~repeated)
+    r.run[:] = np.where(repeated, r.run + 1, 0)
     r.last[:] = value
     r.read_at[:] = now
+
+
+def _learn_from_changes(r: Records, change: Floats, changed: Flags, trusted: Flags) -> None:
+    np.copyto(r.resolution, change, where=changed & (change < r.resolution))
+    teaches = changed & trusted & (r.woke + r.run * r.clamped == 0) & (change < r.allowed)
+    changes = r.changes + 1
+    window = np.minimum(changes, 50)
+    # A coarse sensor flickers between its long rests, and must not forget them meanwhile.
+    memory = np.where(change > 1.5 * r.resolution, 0.99, 0.999)
+    np.copyto(r.changes, changes, where=teaches)
+    np.copyto(r.mean_run, r.mean_run + (r.run - r.mean_run) / window, where=teaches)
+    np.copyto(r.mean_change, r.mean_change + (change - r.mean_change) / window, where=teaches)
+    np.copyto(r.longest_run, np.maximum(memory * r.longest_run, r.run), where=teaches)
+
+
+def outlasts_record(r: Records) -> Flags:
+    """A run no longer than one that the sensor has been seen to end is no evidence at all."""
+    return r.run > r.longest_run + 1
 
 
 def stuck_evidence(r: Records) -> Floats:
@@ -116,7 +129,7 @@ def stuck_evidence(r: Records) -> Floats:
     by_resolution = _one_count_at_a_time(r) * (RESTS_PER_COUNT * np.minimum(count, 1.0)) ** 2
     left_behind = (r.agreed == r.last) & (r.dispute > LEFT_BEHIND)
     np.minimum(by_resolution, by_record / 2, out=by_resolution, where=left_behind)
-    run = r.run * seen_to_change * (1 - r.clamped)
+    run = r.run * (seen_to_change & outlasts_record(r)) * (1 - r.clamped)
     return np.maximum(np.minimum(run / by_record, UNUSUAL), run / (by_record + by_resolution))
 
 
@@ -130,7 +143,7 @@ def doubt_as_witness(witness: Records, accused: Records, stuck: Floats) -> Float
 
     A spare has little record of its own, so its repeats are also held against the accused's.
     """
-    unlike_accused = resembles(witness, accused) & (witness.run >= 3 + 4 * accused.longest_run)
+    unlike_accused = resembles(witness, accused) & (witness.run >= 2 + 2 * accused.longest_run)
     resting = witness.clamped * witness.run >= 3
     return np.maximum(stuck, UNUSUAL * (unlike_accused | resting))
 
@@ -143,4 +156,4 @@ def excursion(r: Records) -> Floats:
 
 def _one_count_at_a_time(r: Records) -> Floats:
     """1 for a sensor whose changes are single counts, 0 for one whose noise or motion spans several."""
-    return np.clip((r.resolution / np.maximum(r.mean_change, 1e-100) - 0.7) / 0.3, 0.0, 1.0)
+    return np.maximum(np.minimum(r.resolution / np.maximum(r.mean_change, TINY), 1) - 0.7, 0) / 0.3

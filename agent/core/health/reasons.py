@@ -54,7 +54,7 @@ class _Words:
         return f"{number} {self._spec.unit}".rstrip()
 
     def stuck(self) -> str:
-        if self._evidence[e.STUCK] < 0.35:
+        if self._evidence[e.STUCK] < e.STILL:
             return ""
         records, sensor = self._records, self._sensor
         lasted = records.read_at[sensor] - records.changed_at[sensor]

@@ -7,7 +7,7 @@ import numpy as np
 from agent.core.layout import Layout
 from agent.core.messages import Floats, Ints
 
-SETTINGS = ("tolerance", "tolerance_pct", "period")
+TINY = 1e-100  # stands in for zero under a division
 # What a sensor has taught us about itself. Recalibration forgets it.
 LEARNED = (
     "typical_step",
@@ -33,7 +33,7 @@ class Records:
     START: ClassVar[dict[str, float]]
 
     tolerance: Floats = _starts(1.0)
-    tolerance_pct: Floats = _starts(0.0)
+    tolerance_share: Floats = _starts(0.0)
     period: Floats = _starts(1.0)
 
     last: Floats = _starts(np.nan)  # the latest usable reading
@@ -70,28 +70,30 @@ class Records:
     unproven: Floats = _starts(np.nan)  # its reading when it failed on the word of a motionless partner
 
     def __init__(self, matrix: Floats) -> None:
+        self.__dict__ = dict(zip(self.START, matrix, strict=False))
         self.matrix = matrix
-        self.__dict__.update(zip(self.START, matrix, strict=False))
 
     @classmethod
     def fresh(cls, layout: Layout) -> Self:
-        records = cls(np.repeat(np.array(list(cls.START.values()))[:, None], layout.nobody + 1, axis=1))
-        for setting in SETTINGS:
-            getattr(records, setting)[:-1] = layout.per_sensor(setting)
+        # Each sensor's fields lie together in memory, which makes gathering and putting back cheap.
+        records = cls(np.tile(list(cls.START.values()), (layout.nobody + 1, 1)).T)
+        records.tolerance[:-1] = np.maximum(layout.per_sensor("tolerance"), TINY)
+        records.tolerance_share[:-1] = layout.per_sensor("tolerance_pct") / 100
+        records.period[:-1] = layout.per_sensor("period")
         return records
 
     def take(self, sensors: Ints) -> Self:
-        return type(self)(self.matrix.take(sensors, axis=1))
+        return type(self)(self.matrix.T[sensors].T.copy())
 
     def put(self, sensors: Ints, part: "Records") -> None:
-        self.matrix[:, sensors] = part.matrix
+        self.matrix.T[sensors] = part.matrix.T
 
     def reset(self, sensor: int, fields: tuple[str, ...]) -> None:
         for field in fields:
             getattr(self, field)[sensor] = self.START[field]
 
     def tolerance_at(self, value: Floats) -> Floats:
-        return np.maximum(self.tolerance + 0.01 * self.tolerance_pct * np.abs(value), 1e-100)
+        return self.tolerance + self.tolerance_share * np.abs(value)
 
 
 Records.START = {name: value for name, value in vars(Records).items() if isinstance(value, float)}

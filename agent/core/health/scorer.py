@@ -79,19 +79,12 @@ class Scorer:
     def note_verdict(self, sensor: int, *, by_operator: bool) -> None:
         """A verdict ends the group's dispute, but one that read wrong must prove that it reads right."""
         records, evidence, partner = self.records, self.evidence[:, sensor], self.partner[sensor]
-        read_wrong = max(evidence[e.RESIDUAL], 0) > AGREES or evidence[e.PEER_RESIDUAL] > AGREES
-        if by_operator or (read_wrong and evidence[e.STUCK] < 1):
+        read_wrong = evidence[e.RESIDUAL] > AGREES or evidence[e.PEER_RESIDUAL] > AGREES
+        if by_operator or read_wrong:
             records.dispute[sensor] = comparison.DISPUTE_CEILING
-        else:
-            records.dispute[sensor] = 0
-        records.unproven[sensor] = np.nan
-        if (
-            not by_operator
-            and evidence[e.OWN_JUMP] > 0.5
-            and evidence[e.NOISE] < 1.5
-            and records.run[partner] >= history.SLEEP_JUMP_HOLD
-        ):
-            records.unproven[sensor] = records.last[sensor]
+        jumped_once = evidence[e.OWN_JUMP] > 0.5 and evidence[e.NOISE] < 1.5 and not by_operator
+        witness_was_still = records.run[partner] >= history.SLEEP_JUMP_HOLD
+        records.unproven[sensor] = records.last[sensor] if jumped_once and witness_was_still else np.nan
 
     def end_dispute(self, sensor: int) -> None:
         self.records.reset(sensor, ("dispute", "apart_for"))
@@ -120,20 +113,21 @@ class Scorer:
         serving = in_service[sensors]
         r = self.records.take(sensors)
         history.follow_steps(r, value, now, self.track[groups], self.track_at[groups])
-        if np.count_nonzero(r.lurched * r.woke):
+        if np.count_nonzero(r.lurched) and np.count_nonzero(r.woke):
             history.weigh_sleep_jumps(r, value, self.records.take(self._witness(sensors, in_service)))
         history.follow_repeats(r, value, now, serving)
         r.clamped[:] = (excess >= 0) | (value == 0)
         accompanied = np.logical_or.reduce(in_service[self.layout.others[sensors]], axis=1)
         if np.count_nonzero(r.shift):
-            self._acquit_returned(r, ~(accompanied | serving), groups)
-            comparison.settle_alone(r, ~accompanied)
+            if np.count_nonzero(alone := ~accompanied & (r.shift != 0)):
+                comparison.settle_alone(r, alone)
             evidence[e.JUMP] = np.abs(r.shift) / r.allowed
-        if np.count_nonzero(r.run):
+        if np.count_nonzero(history.outlasts_record(r)):
             evidence[e.STUCK] = history.stuck_evidence(r)
         if np.count_nonzero(spared := accompanied & serving):
             evidence[e.EXCURSION] = history.excursion(r) * spared
         if np.count_nonzero(r.dispute > comparison.DISPUTED):
+            self._acquit_returned(r, ~(accompanied | serving), groups)
             evidence[e.RESIDUAL] = comparison.remembered_residual(r, evidence[e.RESIDUAL])
         evidence[e.NOISE] = r.noise
         peer_distance = None
@@ -190,5 +184,8 @@ class Scorer:
         """A failed sensor that jumps back to where the quantity was last seen needs no witness."""
         if np.count_nonzero(unwitnessed):
             track = self.track[groups]
-            back = np.abs(r.last - track) < 2 * r.tolerance_at(track)
-            r.dispute[unwitnessed & back & (np.abs(r.step) > r.allowed)] = 0
+            off, tolerance = np.abs(r.last - track), r.tolerance_at(track)
+            leapt = np.abs(r.step) > np.maximum(2 * off, tolerance / 2)
+            acquitted = unwitnessed & leapt & (off < 2 * tolerance)
+            r.dispute[acquitted] = 0
+            comparison.forget_shift(r, acquitted)

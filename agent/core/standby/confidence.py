@@ -17,14 +17,17 @@ PROBATION_BEGINS = 3  # trusted readings in a row
 def in_service(confidence: Floats, health: Floats, may_fall: Flags) -> Floats:
     """A merely suspect reading moves nothing: doubt is never enough for a verdict."""
     fall = FALL * np.maximum(FAULTY - health, 0.0) * may_fall
-    return np.clip(confidence - fall + RISE * (health >= TRUSTED), 0.0, 1.0)
+    return np.minimum(confidence - fall + RISE * (health >= TRUSTED), 1.0)
 
 
 def probation_step(relapses: Floats) -> Floats:
     return RECOVERS_AT / (PROBATION_READINGS * 2 ** np.minimum(relapses, MOST_RELAPSES)) * (1 + 1e-9)
 
 
-def out_of_service(confidence: Floats, health: Floats, step: Floats) -> Floats:
-    """Trusted readings build it up, a suspect one takes some back, and a faulty one all."""
-    change = np.where(health >= TRUSTED, step, -PROBATION_BEGINS * step)
+def out_of_service(confidence: Floats, health: Floats, step: Floats, still: Flags) -> Floats:
+    """Trusted readings build it up, a suspect one takes some back, and a faulty one all.
+
+    A sensor that is unusually `still` earns nothing: a stuck one is right whenever the process passes by.
+    """
+    change = np.where(health >= TRUSTED, step * ~still, -PROBATION_BEGINS * step)
     return np.maximum(confidence + change, 0.0) * (health >= FAULTY)

@@ -17,6 +17,14 @@ DISAGREEMENT_HOLD_OFF = 20  # readings
 RESUME_PERIODS = 2.5  # after a restart, the active sensor has this long to answer before a relay clicks
 
 
+def _any_of(members: Flags) -> Flags:
+    """Whether each row has a true entry. Quicker than `any`, whose cost is in its many short rows."""
+    found = members[:, 0] | members[:, 1]
+    for column in range(2, members.shape[1]):
+        found |= members[:, column]
+    return found
+
+
 class Review:
     def __init__(self, roster: Roster, power: Power, policy: Policy, scorer: Scorer) -> None:
         self._roster, self._power, self._policy, self._scorer = roster, power, policy, scorer
@@ -40,13 +48,18 @@ class Review:
         groups = self._layout.group_of[sensors]
         self._answered[sensors] |= self._scorer.evidence[e.MISSED, sensors] == 0
         may_fall = self._answered[sensors] | (now >= self._power.begun_at[groups] + self._hold_off[groups])
+        if roster.faults:
+            starting = [sensor for sensor, fault in roster.faults.items() if fault.origin == "starting"]
+            may_fall &= ~np.isin(sensors, starting)
         after = confidence.in_service(before, health, may_fall)
         in_service = roster.in_service[sensors]
         due = in_service & (after <= confidence.FAILS_AT)
         if np.count_nonzero(in_service) < len(sensors):
             role, step = roster.role[sensors], confidence.probation_step(roster.relapses[sensors])
             judged = ((role == FAILED) | (role == PROBATION)) & may_fall
-            trial = confidence.out_of_service(before, health, step)
+            trial = confidence.out_of_service(
+                before, health, step, self._scorer.evidence[e.STUCK, sensors] > e.STILL
+            )
             after = np.where(in_service, after, np.where(judged, trial, before))
             begins = (role == FAILED) & (after >= (confidence.PROBATION_BEGINS - 0.5) * step)
             due |= begins | ((role == PROBATION) & ((after <= 0) | (after >= confidence.RECOVERS_AT)))
@@ -98,12 +111,12 @@ class Review:
         members = self._layout.members[groups]
         spare = roster.role[members] == STANDBY
         self._read[sensors] = True
-        read = self._read[members]
+        heard = spare & self._read[members]
         self._read[sensors] = False
-        heard = (spare & read).any(axis=1)
-        doubt: Flags = (spare & read & ~(fresh_health[members] >= e.CALM)).any(axis=1)
-        proved = heard & ~(spare & ~read).any(axis=1)
-        self._track_disagreements(served, heard)
+        any_heard = _any_of(heard)
+        doubt = _any_of(heard & ~(fresh_health[members] >= e.CALM))
+        proved = any_heard & ~_any_of(spare ^ heard)
+        self._track_disagreements(served, any_heard)
         if self._power.any_alternate:
             self._take_turns(groups, now, proved & ~doubt & (now >= self._power.next_proof[groups]))
         pending = roster.successor[groups] != NOBODY
@@ -135,6 +148,9 @@ class Review:
         dispute = self._scorer.records.dispute[roster.active[groups]]
         known = roster.disagreement[groups]
         disputed = heard & (dispute > DISPUTED)
+        if not np.count_nonzero(disputed | known):
+            self._disputed_for[groups] = 0
+            return
         lasted = (self._disputed_for[groups] + (served.quality != GOOD)) * disputed
         self._disputed_for[groups] = lasted
         changed = np.where(known, heard & (dispute < 0.8 * AGREES), lasted >= DISAGREEMENT_HOLD_OFF)

@@ -77,5 +77,6 @@ class Roster:
 
     def drain(self) -> Effects:
         effects, self.effects = self.effects, Effects([], [], [], [])
-        effects.changed[:] = dict.fromkeys(effects.changed)
+        if effects.changed:
+            effects.changed[:] = dict.fromkeys(effects.changed)
         return effects
