@@ -10,6 +10,12 @@ from drivers.common.errors import BusError, DriverError
 from drivers.protocols import Sensor
 
 
+def _fault(error: BaseException) -> Fault:
+    if getattr(error, "origin", None) == "starting":
+        return Fault(describe(error), "starting")
+    return Fault(describe(error), "bus" if isinstance(error, BusError) else "sensor")
+
+
 class ReadJob:
     """The worker appends to `values`, and the sampling thread takes them as they come."""
 
@@ -49,7 +55,7 @@ class ReadJob:
             if not math.isfinite(value):
                 raise DriverError(f"the reading is {value}")
         except BaseException as error:
-            self.faults[number] = Fault(describe(error), "bus" if isinstance(error, BusError) else "sensor")
+            self.faults[number] = _fault(error)
             return math.nan
         return value
 
