@@ -14,7 +14,7 @@ from drivers.waveform.protocol import Block
 
 _PATIENCE = 1.0  # seconds; the longest block lasts 0.8 s at the slowest useful rate
 # Waking for each USB packet would cost more than the diagnosis. The kernel holds 4 kB, which is 45 ms.
-_GATHER = 0.03
+_GATHER = 0.035
 
 
 class SerialWaveform:

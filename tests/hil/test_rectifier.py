@@ -1,5 +1,6 @@
 """The real agent, a real broker, and a simulated bridge behind a pty."""
 
+import signal
 from pathlib import Path
 
 import msgspec
@@ -110,6 +111,18 @@ def test_slow_values_come_through_any_sensor_driver(agent, tmp_path):
     (tmp_path / "b-2").write_text("0.02")
     assert agent.expect_event("diode-failed")["message"] == "bridge main: diode b-2 is open"
     agent.expect_state("charger", level="degraded", active="main")
+
+
+def test_a_reload_keeps_the_verdict_and_the_stream(agent, tmp_path):
+    with BridgeDevice(SimBridge(), tmp_path / "port") as device:
+        device.bridge.inject("open", "b-")
+        agent.start(SINGLE)
+        agent.expect_event("failed")
+        agent.process.send_signal(signal.SIGHUP)
+        agent.expect_event("reloaded")
+        device.bridge.inject("open", "a+")
+        assert agent.expect_event("diode-failed")["message"] == "bridge main: diode a+ is open"
+    assert len(agent.events("failed")) == 1
 
 
 def test_the_example_in_the_manual_runs(agent):

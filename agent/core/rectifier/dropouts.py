@@ -11,7 +11,7 @@ _HALF = POINTS // 2
 
 
 class Pulses(NamedTuple):
-    """When an arm missed its turn and when it took it, in resampled points."""
+    """When an arm missed its turn and when it took it, in resampled points. Empty for a sound line."""
 
     missed: list[int]
     taken: list[int]
@@ -64,8 +64,13 @@ def find_pulses(currents: Floats, noise: float) -> list[Pulses]:
         # The opposite arm must have had a real share of the load, and the load must not have paused.
         busiest = np.maximum(np.maximum(bridge[:-2], bridge[2:]), bridge[1:-1])
         clear = (mirror > np.maximum(0.12 * busiest, 50 * noise)) & (bridge[1:-1] > 0.2 * mirror)
-        missed = np.flatnonzero(clear & (carried[1:-1] < 0.25 * mirror)) + 1
-        missed = np.union1d(missed, _first_misses(carried, bridge, noise))
+        lacking = np.zeros(carried.size, bool)
+        lacking[1:-1] = clear & (carried[1:-1] < 0.25 * mirror)
+        lacking[_first_misses(carried, bridge, noise)] = True
+        if not lacking.any():
+            pulses += [Pulses([], [], np.inf)] * 2
+            continue
+        missed = np.flatnonzero(lacking)
         taken = np.flatnonzero(clear & (carried[1:-1] > 0.5 * mirror)) + 1
         for side in range(2):
             when = [edges[turns[lower[turns] == side]] + _HALF // 2 for turns in (missed, taken)]

@@ -45,7 +45,8 @@ def find_faults(
 def _loaded(cycles: Floats, noise: float) -> Flags:
     """The cycles that have a load throughout: one beside an idle cycle may have had it only in part."""
     peaks = np.abs(cycles).max(axis=(0, 2))
-    loaded = np.pad(peaks >= min(max(8 * noise, 0.02 * peaks.max()), 0.7 * peaks.max()), 1, mode="edge")
+    loaded = peaks >= min(max(8 * noise, 0.02 * peaks.max()), 0.7 * peaks.max())
+    loaded = np.concatenate([loaded[:1], loaded, loaded[-1:]])
     # The first and last cycles have no neighbour to give them away.
     for edge, inner in ((0, 1), (-1, -2)):
         loaded[edge] &= peaks.size < 4 or _charge(cycles[:, edge]) > 0.7 * _charge(cycles[:, inner])

@@ -57,7 +57,7 @@ def clipping(samples: Floats, unmeasured: int | None) -> str | None:
     residual = currents.sum(axis=0)
     for row, name in enumerate(CHANNELS):
         channel = samples[row]
-        if row == unmeasured:
+        if row == unmeasured or not signals.piles_up(channel):
             continue
         # A line that is cut off at its extremes upsets the sum there.
         extreme = (channel == channel.max()) | (channel == channel.min())

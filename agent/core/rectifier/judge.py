@@ -80,10 +80,9 @@ class Judge:
         self._cause[~self.failed & (self._doubt == 0)] = NO_CAUSE
 
     def _accumulate(self, scored: Flags) -> None:
-        serving = confidence.in_service(self.confidence, self.health, scored)
-        mending = confidence.out_of_service(
-            self.confidence, self.health, confidence.probation_step(self._relapses)
-        )
+        serving = np.maximum(confidence.in_service(self.confidence, self.health, scored), 0.0)
+        step = confidence.probation_step(self._relapses)
+        mending = confidence.out_of_service(self.confidence, self.health, step, np.zeros_like(scored))
         self.confidence = np.where(scored, np.where(self.failed, mending, serving), self.confidence)
         recovered = self.failed & (self.confidence >= confidence.RECOVERS_AT)
         self._relapses += recovered

@@ -7,8 +7,14 @@ from agent.core.messages import Floats
 POINTS = 72  # a cycle's samples after resampling: five degrees each
 TURN = np.exp(-2j * np.pi * np.arange(POINTS) / POINTS)  # picks a cycle's fundamental
 _PADDING = 2
+_RAIL_SHARE = 0.02
 # A peak this far above the spectrum's median is no accident of noise.
 _SIGNIFICANT = 8.0
+
+
+def median(values: Floats) -> float:
+    """The upper median, without the overhead of numpy's."""
+    return float(np.partition(values.ravel(), values.size // 2)[values.size // 2])
 
 
 def fundamental(currents: Floats) -> float | None:
@@ -19,7 +25,7 @@ def fundamental(currents: Floats) -> float | None:
     level = (currents @ taper)[:, None] / taper.sum()
     power = (np.abs(np.fft.rfft((currents - level) * taper, size)) ** 2).sum(axis=0)
     peaks = np.flatnonzero((power[1:-1] > power[:-2]) & (power[1:-1] >= power[2:])) + 1
-    if not peaks.size or power[peaks].max() <= _SIGNIFICANT * np.median(power) + 1e-18 * (level**2).sum():
+    if not peaks.size or power[peaks].max() <= _SIGNIFICANT * median(power) + 1e-18 * (level**2).sum():
         return None
     # A fault that begins in the record shifts the currents' means, which piles power near zero.
     if (periodic := peaks[peaks > 1.6 * size / count]).size and power[periodic].max() > 0.2 * power.max():
@@ -79,8 +85,8 @@ def by_cycle(rows: Floats) -> Floats:
 def noise_level(currents: Floats, period: float) -> float:
     """The noise's standard deviation, from what is neither smooth nor repeated a cycle later."""
     lag = round(period)
-    rough = np.median(np.abs(np.diff(currents, 2))) / 6**0.5
-    unrepeated = np.median(np.abs(currents[:, lag:] - currents[:, :-lag])) / 2**0.5
+    rough = median(np.abs(np.diff(currents, 2))) / 6**0.5
+    unrepeated = median(np.abs(currents[:, lag:] - currents[:, :-lag])) / 2**0.5
     return float(min(rough, unrepeated) / 0.6745)
 
 
@@ -89,6 +95,12 @@ def averaged(rows: Floats, factor: int) -> Floats:
     count = rows.shape[1] // factor
     means: Floats = rows[:, : count * factor].reshape(len(rows), count, factor).mean(axis=2)
     return means
+
+
+def piles_up(samples: Floats) -> bool:
+    """Whether enough samples equal an extreme for it to be a rail."""
+    hits = max(np.count_nonzero(samples == samples.max()), np.count_nonzero(samples == samples.min()))
+    return bool(hits >= _RAIL_SHARE * samples.size)
 
 
 def rail(samples: Floats, *, distorted: bool = False) -> float | None:
@@ -100,7 +112,7 @@ def rail(samples: Floats, *, distorted: bool = False) -> float | None:
     largest = np.abs(samples).max()
     for sign, edge in ((1, samples.max()), (-1, samples.min())):
         hits = np.count_nonzero(samples == edge)
-        if sign * edge < 0.3 * largest or hits < max(0.02 * samples.size, 4):
+        if sign * edge < 0.3 * largest or hits < max(_RAIL_SHARE * samples.size, 4):
             continue
         levels, counts = np.unique(sign * samples, return_counts=True)
         if levels.size < 5 or hits <= 2 * counts[-4:-1].sum():
@@ -115,7 +127,7 @@ def _is_noisy(samples: Floats, resolution: float) -> bool:
     steps = np.diff(samples)
     steps = steps[np.abs(steps) > 0.5 * resolution]
     turns = np.count_nonzero(steps[1:] * steps[:-1] < 0)
-    return bool(turns > 0.2 * samples.size and np.median(np.abs(steps)) > 1e-4 * np.abs(samples).max())
+    return bool(turns > 0.2 * samples.size and median(np.abs(steps)) > 1e-4 * np.abs(samples).max())
 
 
 def smoothed(rows: Floats) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 
 from agent.core.messages import Floats
 from agent.core.rectifier.shorts import zero_if_shorted
-from agent.core.rectifier.signals import POINTS, asymmetry, by_cycle
+from agent.core.rectifier.signals import POINTS, asymmetry, by_cycle, median
 
 _SYMMETRIC = 0.06
 _GRID = 40
@@ -30,9 +30,11 @@ def lost_dc(currents: Floats, vdc: Floats) -> bool:
     """Whether lopsided currents still average zero, which only AC coupling makes them do."""
     cycle = by_cycle(currents).mean(axis=1)
     lopsided = _lopsidedness(cycle, vdc)
+    if lopsided <= _SYMMETRIC:
+        return False
     even_part = 1.0 if zero_if_shorted(cycle) is not None else lopsided
     expected = even_part * np.linalg.norm(cycle.std(axis=1))
-    return lopsided > _SYMMETRIC and bool(np.linalg.norm(cycle.mean(axis=1)) < 0.2 * expected)
+    return bool(np.linalg.norm(cycle.mean(axis=1)) < 0.2 * expected)
 
 
 def find_zero(currents: Floats, vdc: Floats, *, trusted: bool) -> Floats:
@@ -53,7 +55,7 @@ def _settled(currents: Floats, start: Floats) -> Floats:
     for line, samples in enumerate(currents):
         near = samples[np.abs(samples - start[line]) < reach]
         if near.size > 0.1 * samples.size:
-            zero[line] = np.median(near)
+            zero[line] = median(near)
     return zero
 
 
