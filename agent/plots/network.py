@@ -40,7 +40,15 @@ def plot_reliability(path: Path, network: Network, terminals: list[int] | None, 
         drawing.colorbar(lines, label="reliability lost with the link", shrink=0.7)
         _draw_nodes(axes, network.names, points, None)
         if terminals:
-            axes.scatter(*points[terminals].T, s=110, marker="s", c="C0", zorder=3, label="terminal")
+            axes.scatter(
+                points[terminals, 0],
+                points[terminals, 1],
+                s=110,
+                marker="s",
+                c="C0",
+                zorder=3,
+                label="terminal",
+            )
             axes.legend()
         axes.set_title(f"Reliability {whole:.6g} ({'exact' if result.exact else 'estimate'})")
         axes.set_axis_off()
@@ -55,7 +63,9 @@ def plot_clusters(path: Path, problem: HeadChoice, chosen: Clustering, results: 
         spokes = np.stack([layout.points, layout.points[chosen.head_of]], axis=1)
         axes.add_collection(LineCollection(list(spokes), colors=_colours(chosen.head_of), alpha=0.45))
         _draw_nodes(axes, layout.names, layout.points, chosen.head_of)
-        axes.scatter(*problem.site.sink[:, None], marker="^", s=90, c="k", zorder=4, label="sink")
+        axes.scatter(
+            problem.site.sink[:1], problem.site.sink[1:], marker="^", s=90, c="k", zorder=4, label="sink"
+        )
         axes.set(title=f"Clusters by {chosen.method}", xlabel="x (m)", ylabel="y (m)")
         drawing.legend(loc="outside lower left", ncols=2)
         if searches:
@@ -77,7 +87,12 @@ def plot_design(path: Path, designer: Designer, outcomes: list[Outcome], layout:
         axes.add_collection(
             LineCollection(list(points[network.ends[~best.built]]), colors="0.92", linewidths=0.7)
         )
-        axes.add_collection(LineCollection(list(points[network.ends[best.built]]), colors="0.3"))
+        built = network.ends[best.built]
+        backbone = layout.is_head[built].all(axis=1) if layout else np.zeros(len(built), bool)
+        axes.add_collection(
+            LineCollection(list(points[built[backbone]]), colors="C0", linewidths=5, alpha=0.3)
+        )
+        axes.add_collection(LineCollection(list(points[built[~backbone]]), colors="0.3", linewidths=1.2))
         _draw_nodes(axes, network.names, points, layout.head_of if layout else None)
         axes.set_title(
             f"{best.built.sum()} links, cost {best.cost:.6g}, reliability {best.figure.reliability:.6g}"
@@ -113,10 +128,18 @@ def _colours(head_of: Ints) -> list[str]:
 
 def _draw_nodes(axes: Axes, names: tuple[str, ...], points: Floats, head_of: Ints | None) -> None:
     few = len(names) <= _MOST_LABELS
-    axes.scatter(*points.T, s=28 if few else 8, c="C0" if head_of is None else _colours(head_of), zorder=3)
+    axes.scatter(
+        points[:, 0],
+        points[:, 1],
+        s=28 if few else 8,
+        c="C0" if head_of is None else _colours(head_of),
+        zorder=3,
+    )
     if head_of is not None:
         heads = points[np.unique(head_of)]
-        axes.scatter(*heads.T, s=150, facecolors="none", edgecolors="k", zorder=4, label="head")
+        axes.scatter(
+            heads[:, 0], heads[:, 1], s=150, facecolors="none", edgecolors="k", zorder=4, label="head"
+        )
     for name, (x, y) in zip(names if few else (), points, strict=False):
         axes.annotate(name[:20], (x, y), xytext=(5, 5), textcoords="offset points", fontsize=7, zorder=5)
     axes.set_aspect("equal", adjustable="datalim")

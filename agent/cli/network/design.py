@@ -33,7 +33,7 @@ _BY_LENGTH = ("half_length", "max_length", "link_cost", "metre_cost", "neighbour
 @click.option(
     "--method",
     type=click.Choice([*common.SEARCHES, *_FRONT_METHODS, "enumerate"]),
-    help="[default: enumerate up to 16 candidate links; else hybrid, or nsga2 for the front]",
+    help="[default: enumerate up to 16 candidate links; else ga-random, or nsga2 for the front]",
 )
 @click.option("--link", type=common.CHANCE, default=0.9, metavar="P", help="A short link's reliability.")
 @click.option("--half-length", type=_LENGTH, metavar="METRES", help="Where a link is half as reliable.")

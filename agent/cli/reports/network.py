@@ -51,7 +51,8 @@ def describe_reliability(
     wanted = set(terminals or range(len(names)))
 
     def worst(without: dict[int, float]) -> list[tuple[int, float]]:
-        return sorted(without.items(), key=lambda item: (round(item[1] / whole, 13), item[0]))[:critical]
+        telling = [item for item in without.items() if item[1] < 1]
+        return sorted(telling, key=lambda item: (round(item[1] / whole, 13), item[0]))[:critical]
 
     def what_if(up: float, without: float, terminal: bool = False) -> Document:
         birnbaum = max(0.0, whole - (0.0 if terminal else without)) / up

@@ -70,7 +70,8 @@ def from_layout(layout: Layout, model: LinkModel, neighbours: int | None, place:
     for count in (neighbours,) if neighbours else _NEIGHBOURS:
         ends = _pairs(layout, apart, count)
         lengths = apart[ends[:, 0], ends[:, 1]]
-        ends, lengths = (array[lengths <= model.max_length * (1 + 1e-9)] for array in (ends, lengths))
+        short = lengths <= model.max_length * (1 + 1e-9)
+        ends, lengths = ends[short], lengths[short]
         if not neighbours and count > _NEIGHBOURS[-1] and len(ends) > MAX_CANDIDATES:
             continue
         network = Network(layout.names, ends, model.reliability(lengths), np.ones(len(apart)))

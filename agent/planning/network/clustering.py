@@ -84,14 +84,13 @@ class HeadChoice:
 
 def objective_of(site: Field, head_of: Ints, objective: str) -> Floats:
     """For each row: the joules of a round, those of the busiest node, or the RMS distance to the heads."""
-    value: Floats
     if objective == "distance":
         value = np.sqrt((site.apart[np.arange(site.size), head_of] ** 2).mean(axis=1))
     elif objective == "lifetime":
         value = site.round_energy(head_of).max(axis=1)
     else:
         value = site.round_energy(head_of).sum(axis=1)
-    return value
+    return np.asarray(value)
 
 
 def find_clusters(

@@ -95,7 +95,7 @@ def find_homes(names: tuple[str, ...], gateways: list[Gateway], group: str | Non
 
 
 def _check_comparable(homes: list[Home]) -> None:
-    units = {gateway.groups[name].get("unit") for gateway, name in homes} - {None, ""}
+    units = {gateway.groups[name].get("unit", "") for gateway, name in homes} - {""}
     if len(units) > 1:
         raise InputError(
             f"--config: the nodes measure in {' and '.join(sorted(units))}, but peers track one quantity: "

@@ -19,10 +19,10 @@ from drivers.common.errors import InputError
 
 __all__ = ["Design", "Designer", "Outcome"]
 
-BEST_FOR_ONE, BEST_FOR_TWO = "hybrid", "nsga2"
+BEST_FOR_ONE, BEST_FOR_TWO = "ga-random", "nsga2"
 ENUMERATED_BY_DEFAULT, MAX_ENUMERATED = 16, 21  # candidate links
 _CHECKED_ON_FRONT = 30  # where the search's own figures are only approximate
-_STATES_ON_FRONT = 2_000_000
+_QUICK_STATES = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -121,7 +121,7 @@ class Designer:
                 f"the cheapest tree costs {least:.10g}, so give at least {np.ceil(least * 100) / 100:.10g}"
             )
         if self.goal.reliability is not None and not self._suffices(everything):
-            most = self.check(everything).figure
+            most = self.check(everything, _QUICK_STATES).figure
             reached = (
                 f"{most.reliability:.12g}" if most.unreliability > 1e-11 else f"1 − {most.unreliability:.2g}"
             )
@@ -132,7 +132,10 @@ class Designer:
 
     def _suffices(self, built: Flags) -> bool:
         """A sampled design must reach the goal with the low end of its interval."""
-        figure = self.check(built).figure
+        figure = self.check(built, _QUICK_STATES).figure
+        low, high = figure.interval or (0.0, 0.0)
+        if abs(figure.reliability - (self.goal.reliability or 0)) < 2 * (high - low):
+            figure = self.check(built).figure  # too close to call by sampling
         assured = figure.interval[0] if figure.interval else figure.reliability
         return bool(self.goal.allows(np.zeros(()), np.array(assured)))
 
@@ -163,7 +166,7 @@ class Designer:
             rows = zip(seen.genomes, (-seen.costs[:, 1]).tolist(), strict=True)
             cost = self.candidates.cost
             return [Design(built, float(cost[built].sum()), Reliability(up, 1 - up)) for built, up in rows]
-        designs = [self.check(built, _STATES_ON_FRONT) for built in _spread(seen, _CHECKED_ON_FRONT).genomes]
+        designs = [self.check(built, _QUICK_STATES) for built in _spread(seen, _CHECKED_ON_FRONT).genomes]
         measured = np.array([(design.cost, -design.figure.reliability) for design in designs])
         return [designs[row] for row in Population(np.arange(len(designs)), measured).front().genomes]
 

@@ -50,7 +50,9 @@ def after_losses(block: Block, layers: Sequence[Layer]) -> Floats:
     """
     links = len(block.links)
     up = np.concatenate([block.link_up, block.node_up])
-    touched = [block.ends[layer.element].tolist() if layer.element < links else [] for layer in layers]
+    touched: list[list[int]] = [
+        block.ends[layer.element].tolist() if layer.element < links else [] for layer in layers
+    ]
     begins = {node: place for place in reversed(range(len(layers))) for node in touched[place]}
     flow, above = Flow(block), []
     for layer in layers:

@@ -9,13 +9,14 @@ from pathlib import Path
 import numpy as np
 
 from agent.inputs.tables import Row, Table, TableOptions, open_table
-from agent.planning.network.graph import Floats, Network
+from agent.planning.network.graph import Floats, Network, plain_name
 from drivers.common.errors import InputError
 
 MAX_LINKS = 20_000
 NAME_COLUMNS = ("id", "node", "name", "node id", "mote", "mote id", "sensor", "label")
 CHANCE_COLUMNS = ("p", "reliability", "probability", "prob", "availability")
 _END_COLUMNS = (("u", "v"), ("from", "to"), ("source", "target"), ("node1", "node2"), ("src", "dst"))
+_NO_NAME = re.compile(r"^(NaN|nan|#?[nN]/[aA]|#[A-Z/0]+[!?])$|[\x00-\x1f\x7f-\x9f]")
 LINK_COLUMNS = (*(name for pair in _END_COLUMNS for name in pair), *CHANCE_COLUMNS, "cost")
 
 
@@ -46,7 +47,9 @@ def limited(table: Table, limit: int, things: str) -> Iterator[Row]:
 def node_name(table: Table, row: Row, column: int) -> str:
     if not (name := table.text(row, column)):
         raise table.error(row, column, "is empty: name a node")
-    return name
+    if _NO_NAME.search(name):
+        raise table.error(row, column, f"{name[:70]!r} is no name: name a node, in plain text on one line")
+    return plain_name(name)
 
 
 def unit_of(table: Table, column: int) -> str:
@@ -88,6 +91,8 @@ def read_links(table: Table, link_up: float | None, *, costed: bool = False) -> 
         if math.isnan(up):
             if link_up is None:
                 raise table.error(row, None, "the link has no reliability: give --link, or one in a column p")
+            if p_column is not None:
+                table.note(f"links without a p, first on line {row.line}, count as {link_up:g}", topic="no p")
             up = link_up
         cost = 1.0 if cost_column is None else table.number(row, cost_column, required=True)
         if not 0 <= cost <= 1e15:
@@ -119,6 +124,6 @@ def _oddities(network: Network) -> Iterator[str]:
         yield f"links work both ways, so repeated pairs count as parallel links: {repeated}"
     spellings: dict[str, str] = {}
     for name in names:
-        if spellings.setdefault(name.casefold(), name) != name:
-            yield f'"{spellings[name.casefold()]}" and "{name}" are taken as two nodes'
+        if (other := spellings.setdefault(name.casefold().rstrip(".,;"), name)) != name:
+            yield f'"{other}" and "{name}" are taken as two nodes'
             return

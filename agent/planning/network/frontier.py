@@ -18,6 +18,7 @@ from agent.planning.network.ordering import MAX_FRONTIER, Order, spans
 
 CUT, JOINED, FIRST_STATE = 0, 1, 2
 MAX_LAYER = 4_000_000  # bounds the memory
+_TELLING_LAYER = 100_000
 _ROWS_PER_KEY = 15  # as many as fit in 64 bits
 
 Labels = NDArray[np.uint8]
@@ -45,6 +46,7 @@ def build_layers(block: Block, order: Order, max_states: int, *, certain: bool =
     first, last = spans(ends)
     all_terminals_in = first[block.terminal].max()
     as_wide_ahead = _as_wide_ahead(order.widths)
+    foreseen = order.states.cumsum()
     rows: list[tuple[int, int]] = []  # minus the place of its last link, and the node
     labels: Labels = np.zeros((0, 1), np.uint8)
     states = 0
@@ -60,11 +62,16 @@ def build_layers(block: Block, order: Order, max_states: int, *, certain: bool =
                     layer, labels = _try_node(labels, row, len(ends) + node)
                     yield layer
         count = labels.shape[1]
-        # Layers seldom shrink while the frontier does not, so a lost cause shows early.
-        if count > MAX_LAYER or states + count * (1 + as_wide_ahead[place] / 2) > max_states:
-            raise TooLargeError
         states += count
-        joining, merged, done = _join(labels, *map(rows.index, entries), place >= all_terminals_in)
+        # A lost cause shows early: layers seldom shrink while the frontier does not, and once they are
+        # large, the order's rough count can be scaled to what it has come to so far.
+        ahead = count * as_wide_ahead[place] / 2
+        if count > _TELLING_LAYER:
+            ahead = max(ahead, states * (order.work / foreseen[place] - 1) / 2)
+        if count > MAX_LAYER or states + ahead > max_states:
+            raise TooLargeError
+        row, other = map(rows.index, entries)
+        joining, merged, done = _join(labels, row, other, place >= all_terminals_in)
         del rows[bisect(rows, (-place, -1)) :]
         outcomes = np.concatenate([labels, merged], axis=1)
         open_ = np.concatenate([np.ones(count, bool), ~done])

@@ -1,5 +1,6 @@
 """A network, and the blocks whose reliabilities multiply to give its own."""
 
+import re
 import unicodedata
 from collections import Counter
 from collections.abc import Collection
@@ -15,6 +16,15 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.intp]
 Flags = NDArray[np.bool_]
 
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
+_RESTYLED_NUMBER = re.compile(r"\d{1,15}\.0+|\d\.\d{1,15}[eE]\+?0?\d")
+
+
+def plain_name(written: str) -> str:
+    """One spelling for a node, even after a spreadsheet has made 12.0 or 1.20E+01 of 12."""
+    name = unicodedata.normalize("NFC", written.strip()).translate(_FULL_WIDTH)
+    return f"{float(name):.15g}" if _RESTYLED_NUMBER.fullmatch(name) else name
+
 
 @dataclass(frozen=True)
 class Network:
@@ -26,7 +36,7 @@ class Network:
     node_up: Floats
 
     def node(self, name: str, place: str) -> int:
-        name = unicodedata.normalize("NFC", name.strip())
+        name = plain_name(name)
         if name not in self.names:
             raise InputError(f'{place}: there is no node "{name}"; {suggest(name, self.names)}')
         return self.names.index(name)

@@ -119,15 +119,16 @@ def _coordinate(table: Table, row: Row, column: int, limit: float) -> float:
 def _metres(table: Table, column: int) -> float:
     if (unit := unit_of(table, column)) not in _METRES:
         raise InputError(
-            f'{table.path}: column "{table.columns[column]}": the unit is unknown: use m, km, cm, mm or ft'
+            f'{table.path}: column "{table.columns[column]}": "{unit}" is no length: use m, km, cm, mm or ft'
         )
     return _METRES[unit]
 
 
 def _flatten(degrees: Floats, origin: tuple[float, float]) -> Floats:
     """Metres east and north of the origin, which is accurate across a site but not across a country."""
-    offsets = (degrees - origin + 180) % 360 - 180
-    return offsets * np.array([math.cos(math.radians(origin[1])), 1.0]) * _METRES_PER_DEGREE
+    offsets: Floats = (degrees - origin + 180) % 360 - 180
+    offsets[..., 0] *= math.cos(math.radians(origin[1]))
+    return offsets * _METRES_PER_DEGREE
 
 
 def _heads(table: Table, rows: list[Row], names: tuple[str, ...]) -> Ints | None:
@@ -136,6 +137,6 @@ def _heads(table: Table, rows: list[Row], names: tuple[str, ...]) -> Ints | None
     numbers = {name: number for number, name in enumerate(names)}
     for row in rows:
         head = node_name(table, row, column)
-        if head not in numbers or rows[numbers[head]].cells[column] != head:
+        if head not in numbers or node_name(table, rows[numbers[head]], column) != head:
             raise table.error(row, column, f'"{head}" is not a head: name a node that has itself as its head')
-    return np.array([numbers[row.cells[column]] for row in rows])
+    return np.array([numbers[node_name(table, row, column)] for row in rows])

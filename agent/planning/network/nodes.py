@@ -19,7 +19,7 @@ Chance = Annotated[float, Meta(ge=0, le=1)]
 _LONGEST_H = 1e15
 
 
-class NodeKind(Settings, kw_only=True):
+class NodeKind(Settings, frozen=True, kw_only=True):
     names: tuple[str | int, ...] | None = None  # by default, every node that no other table names
     reliability: Chance | None = None
     failure_rate: Rate | None = None
@@ -38,7 +38,7 @@ class NodeKind(Settings, kw_only=True):
             raise InputError("spares and repairs need a rate: give failure_rate in place of reliability")
 
 
-class NodesFile(Settings, kw_only=True):
+class NodesFile(Settings, frozen=True, kw_only=True):
     node: Annotated[tuple[NodeKind, ...], Meta(max_length=1000)]
     time: Hours | None = None
     figure: Literal["reliability", "availability"] = "reliability"

@@ -7,17 +7,20 @@ which goes on for as long as it is cheap beside the work that it may save.
 
 import heapq
 from collections.abc import Iterator
+from itertools import islice
 from typing import NamedTuple
 
 import networkx as nx
 import numpy as np
 
-from agent.planning.network.graph import Block, Ints
+from agent.planning.network.graph import Block, Floats, Ints
 
 MAX_FRONTIER = 20
 _GROWTH = 3.0
+_BORDER_WEIGHTS = (0.33, 0.02)  # looking ahead suits meshes, but shies away from hubs
+_WIDE_BORDER = 60
 _BEAMS = (1, 6, 30, 150, 600)
-_STATES_PER_MOVE = 60  # what the solver gets through while the search weighs a few moves
+_STATES_PER_MOVE = 30  # what the solver gets through while the search weighs a few moves
 _MAX_MOVES = 1.5e6
 _HOPE = 30  # by how much a wider beam may cut the work, or the count of it may be too high
 
@@ -25,7 +28,8 @@ _HOPE = 30  # by how much a wider beam may cut the work, or the count of it may 
 class Order(NamedTuple):
     links: Ints
     widths: Ints  # the size of the frontier as each link is taken
-    work: float  # a rough count of the solver's states
+    states: Floats  # a rough count of the solver's states after each link
+    work: float  # their sum
 
 
 class _Partial(NamedTuple):
@@ -49,7 +53,7 @@ def order_links(block: Block, max_states: float) -> Order:
     for beam in _BEAMS:
         best = min((order for order, _ in found), key=lambda order: order.work)
         width = int(best.widths.max())
-        moves = beam * len(graph) * min(width, MAX_FRONTIER) * len(starts)
+        moves = beam * len(graph) * min(width, MAX_FRONTIER) * 3 * len(_BORDER_WEIGHTS)
         hopeless = best.work > max_states * (_HOPE**2 if beam <= _BEAMS[1] else _HOPE)
         if beam > 1 and (
             hopeless or moves > min(_MAX_MOVES, min(best.work, 4 * max_states) / _STATES_PER_MOVE)
@@ -59,7 +63,9 @@ def order_links(block: Block, max_states: float) -> Order:
             # Where good orders end, the graph is narrow: good places to begin.
             ranked = [nodes for _, nodes in sorted(found, key=lambda pair: pair[0].work)]
             starts = list(dict.fromkeys(end for nodes in ranked for end in (nodes[-1], nodes[0])))[:3]
-        searched = (_search(neighbours, start, beam) for start in starts)
+        searched = (
+            _search(neighbours, start, beam, weight) for start in starts for weight in _BORDER_WEIGHTS
+        )
         found += [(_as_links(block, nodes), nodes) for nodes in searched if nodes]
     return min((order for order, _ in found), key=lambda order: order.work)
 
@@ -82,14 +88,14 @@ def _members(bits: int) -> Iterator[int]:
         yield highest
 
 
-def _search(neighbours: list[int], start: int, beam: int) -> list[int]:
+def _search(neighbours: list[int], start: int, beam: int, weight: float) -> list[int]:
     """An order of the nodes, or none if the frontier grows far past the limit."""
     root = _Partial(0.0, 0.0, 0, 1 << start, 0, None)
     level = [root]
     for _ in neighbours:
         following: dict[int, _Partial] = {}
         for partial in level:
-            for child in _moves(neighbours, partial):
+            for child in _moves(neighbours, partial, weight):
                 if child.placed not in following or child.work < following[child.placed].work:
                     following[child.placed] = child
         level = heapq.nsmallest(beam, following.values(), key=lambda partial: partial.rank)
@@ -102,23 +108,25 @@ def _search(neighbours: list[int], start: int, beam: int) -> list[int]:
     return nodes[::-1]
 
 
-def _moves(neighbours: list[int], partial: _Partial) -> list[_Partial]:
+def _moves(neighbours: list[int], partial: _Partial, weight: float) -> list[_Partial]:
     """Each way to place one more node. A node that brings in no new neighbour is taken at once."""
     unplaced = ~partial.placed
     finishes: dict[int, int] = {}  # by the bit of a node: the frontier's nodes that wait for it alone
+    near = 0  # the border, less what only hubs lead to
     for node in _members(partial.frontier):
         waiting = neighbours[node] & unplaced
+        near |= waiting if waiting.bit_count() < _WIDE_BORDER else 0
         if not waiting & (waiting - 1):
             finishes[waiting] = finishes.get(waiting, 0) | 1 << node
     children = []
-    for node in _members(partial.border):
+    for node in islice(_members(near or partial.border), 4 * _WIDE_BORDER):
         bit, ahead = 1 << node, neighbours[node] & unplaced
         frontier = partial.frontier ^ finishes.get(bit, 0) | (bit if ahead else 0)
         border = partial.border ^ bit | ahead
         width = frontier.bit_count()
         work = partial.work + _GROWTH**width
         # The border is where the frontier goes next, so it stands for the work to come.
-        rank = work + 8 * _GROWTH ** ((2 * width + min(border.bit_count(), 200)) / 3)
+        rank = work + 8 * _GROWTH ** (width + weight * min(border.bit_count() - width, 12))
         child = _Partial(rank, work, partial.placed | bit, border, frontier, (node, partial))
         if not ahead:
             return [child]
@@ -156,4 +164,4 @@ def _rated(block: Block, links: Ints) -> Order:
     states = _GROWTH**after
     if not block.terminal.all():  # a state also says which of its parts hold a terminal
         states *= (1 + after / 3) ** np.minimum(so_far(first[block.terminal]), 3)
-    return Order(links, widths, float(states.sum()))
+    return Order(links, widths, states, float(states.sum()))
