@@ -1,37 +1,67 @@
 """One gateway's status as tables, worst first."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import click
 
 from agent.cli.output import print_table, printable
 
+Document = dict[str, Any]
 _LEVELS = ("emergency", "degraded", "normal")
 _EVENTS_SHOWN = 8
 
 
-def print_status(status: dict[str, Any]) -> None:
+def print_status(status: Document) -> None:
     click.echo(printable("\n".join(_headline(status))) + "\n")
-    groups = sorted(status["groups"].items(), key=lambda item: _LEVELS.index(item[1]["state"]["level"]))
-    if groups:
-        headers = ["group", "level", "value", "unit", "quality", "active", "healthy", "reliability"]
-        print_table(headers, (_group_row(name, group) for name, group in groups))
-        print_table(
-            ["group", "sensor", "role", "health", "confidence", "status", "reasons"],
-            (_sensor_row(name, *sensor) for name, g in groups for sensor in g["state"]["sensors"].items()),
-        )
-    others = [(t.partition("/")[0], d["level"]) for t, d in status["documents"].items() if "level" in d]
-    if others:
-        print_table(["also watched", "level"], others)
+    documents = status["documents"]
+    _print_groups(status["groups"])
+    _print_rectifiers(documents)
+    _print_systems(_with_leaf(documents, "system"))
+    _print_work(documents.get("work-orders"), _with_leaf(documents, "advice"))
+    _print_upkeep(status["documents"])
     if events := status["events"][-_EVENTS_SHOWN:]:
-        rows = (
-            [event["ts"][:19].replace("T", " "), event["group"], event["type"], event["message"]]
-            for event in events
-        )
+        rows = ([_time(event["ts"]), event["group"], event["type"], event["message"]] for event in events)
         print_table(["time (UTC)", "group", "event", "message"], rows)
 
 
-def _headline(status: dict[str, Any]) -> list[str]:
+def _print_upkeep(documents: dict[str, Any]) -> None:
+    book = documents.get("work-orders", {})
+    if orders := book.get("open"):
+        print_table(
+            ["order", "to do", "group", "sensor", "since (UTC)", "reason"],
+            (
+                [
+                    o["id"],
+                    o["kind"] + " urgently" * o["urgent"],
+                    o["group"],
+                    o["sensor"],
+                    _time(o["opened"]),
+                    o["reason"],
+                ]
+                for o in orders
+            ),
+        )
+    if stock := book.get("stock"):
+        keys = ("on_hand", "on_order", "needed", "to_order")
+        headers = ["part", *(key.replace("_", " ") for key in keys)]
+        print_table(headers, ([part, *(counts[key] for key in keys)] for part, counts in stock.items()))
+    notes = []
+    for topic, document in documents.items():
+        name, _, leaf = topic.partition("/")
+        if leaf == "standby":
+            notes.append([name, document["reason"]])
+        elif leaf == "advice":
+            notes += [[name, f"{r['message']} ({r['reason']})"] for r in document["recommendations"]]
+    if notes:
+        print_table(["group", "automatic standby and advice"], notes)
+
+
+def _time(stamp: str) -> str:
+    return stamp[:19].replace("T", " ")
+
+
+def _headline(status: Document) -> list[str]:
     link, broker = status["link"], status["broker"]
     if broker is None:
         connection = "publishing to stdout"
@@ -51,19 +81,111 @@ def _headline(status: dict[str, Any]) -> list[str]:
     return lines
 
 
-def _group_row(name: str, group: dict[str, Any]) -> list[object]:
-    value, state, outlook = group["value"] or {}, group["state"], group["reliability"]
-    notes = [word for word in ("disagreement", "acknowledged") if state[word]]
-    return [
-        name,
-        ", ".join([state["level"], *notes]),
-        *(value.get(key) for key in ("value", "unit", "quality")),
-        state["active"],
-        f"{state['healthy']} of {len(state['sensors'])}",
-        outlook and f"{outlook['reliability']:.6g} over {outlook['horizon_h']:g} h",
+def _print_groups(groups: dict[str, Document]) -> None:
+    states = _worst_first({name: group["state"] for name, group in groups.items()})
+    rows = []
+    for name, state in states.items():
+        value = groups[name]["value"] or {}
+        reading = (value.get(key) for key in ("value", "unit", "quality"))
+        rows.append([name, _level(state), *reading, *_redundancy(state, groups[name]["reliability"])])
+    _table(["group", "level", "value", "unit", "quality", "active", "healthy", "reliability"], rows)
+    _print_members(states, "group", "sensor")
+
+
+def _print_rectifiers(documents: dict[str, Document]) -> None:
+    states = _worst_first(_with_leaf(documents, "state"))
+    rows = []
+    for name, state in states.items():
+        bridge = state["sensors"].get(state["active"], {})
+        output = (_rounded(bridge.get(key)) for key in ("vdc", "idc", "ripple_pct"))
+        rows.append([name, _level(state), *output, *_redundancy(state, documents.get(f"{name}/reliability"))])
+    _table(["rectifier", "level", "V", "A", "ripple %", "active", "healthy", "reliability"], rows)
+    _print_members(states, "rectifier", "bridge")
+    troubled: list[list[object]] = [
+        [name, bridge, diode, found["condition"], _rounded(found["health"]), _rounded(found["junction_c"])]
+        for name, state in states.items()
+        for bridge, member in state["sensors"].items()
+        for diode, found in member["diodes"].items()
+        if found["condition"] not in ("ok", "unknown")
     ]
+    _table(["rectifier", "bridge", "diode", "condition", "health", "junction °C"], troubled)
 
 
-def _sensor_row(group: str, name: str, sensor: dict[str, Any]) -> list[object]:
-    scores = (None if sensor[key] is None else round(sensor[key], 2) for key in ("health", "confidence"))
-    return [group, name, sensor["role"], *scores, sensor["status"], "; ".join(sensor["reasons"])]
+def _print_members(states: dict[str, Document], whole: str, member: str) -> None:
+    rows = []
+    for name, state in states.items():
+        for label, found in state["sensors"].items():
+            scores = (_rounded(found[key]) for key in ("health", "confidence"))
+            rows.append([name, label, found["role"], *scores, found["status"], "; ".join(found["reasons"])])
+    _table([whole, member, "role", "health", "confidence", "status", "reasons"], rows)
+
+
+def _print_systems(systems: dict[str, Document]) -> None:
+    rows = [
+        [name, found["level"], _reliability(found), found["weakest"], ", ".join(found["degraded"])]
+        for name, found in _worst_first(systems).items()
+    ]
+    _table(["system", "level", "reliability", "weakest part", "trouble in"], rows)
+
+
+def _print_work(orders: Document | None, advice: dict[str, Document]) -> None:
+    if orders:
+        rows = [
+            [o["id"], _task(o), o["group"], o["sensor"], _time(o["opened"]), o["reason"]]
+            for o in orders["open"]
+        ]
+        _table(["work order", "do", "group", "sensor", "opened (UTC)", "reason"], rows)
+        rows = [
+            [part, *(stock[key] for key in ("on_hand", "on_order", "needed", "to_order"))]
+            for part, stock in orders["stock"].items()
+            if stock["on_hand"] is not None or stock["on_order"] or stock["needed"]
+        ]
+        _table(["spare part", "on hand", "on order", "needed", "to order"], rows)
+    rows = [[name, one["message"]] for name, found in advice.items() for one in found["recommendations"]]
+    _table(["group", "advice"], rows)
+
+
+def _table(headers: list[str], rows: Sequence[Sequence[object]]) -> None:
+    if rows:
+        print_table(headers, rows)
+
+
+def _with_leaf(documents: dict[str, Document], leaf: str) -> dict[str, Document]:
+    return {
+        topic.partition("/")[0]: found for topic, found in documents.items() if topic.endswith(f"/{leaf}")
+    }
+
+
+def _worst_first(states: dict[str, Document]) -> dict[str, Document]:
+    def rank(name: str) -> tuple[int, bool]:
+        return _LEVELS.index(states[name]["level"]), not states[name].get("disagreement")
+
+    return {name: states[name] for name in sorted(states, key=rank)}
+
+
+def _level(state: Document) -> str:
+    return ", ".join(
+        [state["level"], *(word for word in ("disagreement", "acknowledged") if state.get(word))]
+    )
+
+
+def _redundancy(state: Document, outlook: Document | None) -> list[object]:
+    return [state["active"], f"{state['healthy']} of {len(state['sensors'])}", _reliability(outlook)]
+
+
+def _reliability(outlook: Document | None) -> str:
+    return f"{outlook['reliability']:.6g} over {outlook['horizon_h']:g} h" if outlook else ""
+
+
+def _task(order: Document) -> str:
+    if order["done"]:
+        return f"wait: {order['done']}"
+    return f"{order['kind']}{', urgent' if order['urgent'] else ''}"
+
+
+def _rounded(number: float | None) -> float | None:
+    return None if number is None else round(number, 2)
+
+
+def _time(moment: str) -> str:
+    return moment[:19].replace("T", " ")

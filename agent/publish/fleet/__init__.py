@@ -1,0 +1,1 @@
+"""A whole fleet, seen from its broker alone."""

@@ -1,0 +1,1 @@
+"""MQTT discovery for Home Assistant. Its entities read the agent's ordinary topics."""

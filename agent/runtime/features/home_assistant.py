@@ -1,0 +1,118 @@
+"""[home_assistant]: announces the gateway as one device, and removes the entities that have left it."""
+
+import math
+from typing import Any
+
+import msgspec
+
+from agent.publish.home_assistant.entities import Device, identifier
+from agent.publish.home_assistant.settings import HomeAssistantSettings
+from agent.publish.home_assistant.units import describe
+from agent.publish.payloads import encode
+from agent.publish.settings import DEFAULT_HEARTBEAT_S
+from agent.publish.topics import root
+from agent.runtime.config import Config, located
+from agent.runtime.host import Host
+from drivers.common.errors import InputError, suggest
+
+SETTINGS = HomeAssistantSettings
+MAX_BYTES = 900_000  # many brokers take 1 MiB at most, and retired entities need room too
+MAX_RETIRED = 1000
+COMMAND_LIFETIME_S = 60.0
+_REPEAT_APART_S = 1.0
+
+
+class _Announced(msgspec.Struct):
+    topic: str = ""
+    platforms: dict[str, str] = {}  # of every entity that Home Assistant may still have, oldest first
+
+
+def check(settings: HomeAssistantSettings, config: Config) -> list[str]:
+    place = f"{config.path}: home_assistant"
+    if config.mqtt is None:
+        raise InputError(f"{place}: needs a broker: add [mqtt]")
+    known = [*config.numbers, *(t.name for kind in ("rectifier", "system") for t in _tables(config, kind))]
+    for name in settings.only or ():
+        if name not in known:
+            raise InputError(
+                f'{place}, only: "{name}" is no group, rectifier or system; {suggest(name, known)}'
+            )
+    for name, chosen in settings.device_class.items():
+        if name not in config.numbers:
+            raise InputError(f'{place}, device_class: "{name}" is no group; {suggest(name, config.numbers)}')
+        with located(f'{place}, device_class, "{name}"'):
+            describe(config.groups[config.numbers[name]].unit, chosen)
+    if len(settings.only or known) > 1000 or len(encode(_device(settings, config).config({}))) > MAX_BYTES:
+        raise InputError(
+            f"{place}: the discovery message would pass the limit of {MAX_BYTES // 1000} kB: "
+            'choose fewer groups with only = ["..."]'
+        )
+    if settings.buttons and config.commands.enabled and _signed(config):
+        return [
+            f"{place}: gets no buttons, as they cannot sign a command: set buttons = false to accept that"
+        ]
+    return []
+
+
+def start(settings: HomeAssistantSettings, host: Host) -> None:
+    device = _device(settings, host.config)
+    topic = f"{settings.discovery_prefix}/device/{identifier(device.gateway)}/config"
+    before = _recall(host)
+    if before.topic not in ("", topic):
+        host.publish_raw(before.topic, b"", retain=True)
+    gone = [(key, kind) for key, kind in before.platforms.items() if key not in device.components]
+    # They stay listed: Home Assistant may be cut off now, and forgets an entity only when it is told to.
+    retired = dict(gone[-MAX_RETIRED:])
+    now = _Announced(topic, retired | {key: entity["platform"] for key, entity in device.components.items()})
+    if now != before:
+        host.save(now)
+    payload, sent_at = encode(device.config(retired)), -math.inf
+
+    def on_status(_topic: str, status: bytes, retained: bool) -> None:
+        nonlocal sent_at
+        if status == b"online" and not retained and host.now() >= sent_at + _REPEAT_APART_S:
+            sent_at = host.now()
+            host.publish_raw(topic, payload, retain=True)
+
+    host.subscribe(f"{settings.discovery_prefix}/status", on_status)
+    host.publish_raw(topic, payload, retain=True)
+
+
+def _recall(host: Host) -> _Announced:
+    try:
+        return msgspec.convert(host.load() or {}, _Announced)
+    except msgspec.ValidationError:
+        return _Announced()
+
+
+def _tables(config: Config, kind: str) -> list[Any]:
+    return list(config.features.get(kind, ()))
+
+
+def _signed(config: Config) -> bool:
+    return config.commands.key_file is not None or config.commands.key_env is not None
+
+
+def _device(settings: HomeAssistantSettings, config: Config) -> Device:
+    assert config.mqtt is not None
+    buttons = settings.buttons and config.commands.enabled and not _signed(config)
+    device = Device(
+        gateway=config.gateway.id,
+        root=root(config.mqtt.prefix, config.gateway.id),
+        batch=config.mqtt.batch,
+        # Half of what is allowed, so that the two clocks may differ either way.
+        command_lifetime=min(COMMAND_LIFETIME_S, config.commands.max_lifetime / 2) if buttons else None,
+    )
+    shown = config.topic_names if settings.only is None else set(settings.only)
+    device.add_gateway()
+    for group, spec in zip(config.groups, config.specs, strict=True):
+        if group.name in shown:
+            heartbeat = 0.0 if group.deadband is None else group.heartbeat or DEFAULT_HEARTBEAT_S
+            device.add_group(spec, settings.device_class.get(group.name), max(group.period, heartbeat))
+    for rectifier in _tables(config, "rectifier"):
+        if rectifier.name in shown:
+            device.add_rectifier(rectifier.name, [bridge.name for bridge in rectifier.bridge])
+    for system in _tables(config, "system"):
+        if system.name in shown:
+            device.add_system(system.name)
+    return device

@@ -1,0 +1,97 @@
+"""[sparkplug]: the gateway as an edge node, with a device for each group, rectifier and system."""
+
+import math
+from collections.abc import Iterator
+from functools import partial
+from typing import TYPE_CHECKING
+
+import msgspec
+
+from agent.core.messages import BAD, QUALITIES, Served
+from agent.publish.sparkplug import metrics
+from agent.publish.sparkplug.settings import SparkplugSettings
+from agent.runtime.config import Config
+from agent.runtime.host import Document, Host
+from drivers.common.errors import InputError
+
+if TYPE_CHECKING:
+    from agent.publish.sparkplug.node import EdgeNode, Update
+
+SETTINGS = SparkplugSettings
+_NODE = ""
+
+
+def check(settings: SparkplugSettings, config: Config) -> None:
+    if config.mqtt is None:
+        raise InputError(f"{config.path}: sparkplug: needs a broker: add [mqtt]")
+    try:
+        import google.protobuf  # noqa: F401
+    except ImportError:
+        raise InputError(f'{config.path}: sparkplug: needs protobuf: run "pip install protobuf"') from None
+
+
+def start(settings: SparkplugSettings, host: Host) -> None:
+    from agent.publish.sparkplug.node import EdgeNode
+    from agent.publish.sparkplug.session import WRAP
+
+    def save(bd_seq: int) -> None:
+        if host.load() != bd_seq:
+            host.save(bd_seq)
+
+    config, saved = host.config, host.load()
+    assert config.mqtt is not None
+    node = EdgeNode(
+        settings,
+        config.gateway.id,
+        config.mqtt,
+        folder=config.folder,
+        wall=host.wall,
+        # Counted across restarts, so that the late will of a crashed run is not taken for this one's.
+        bd_seq=saved % WRAP if isinstance(saved, int) else 0,
+        on_session=lambda bd_seq: host.call_soon(partial(save, bd_seq)),
+    )
+    feed = _Feed(node, host)
+    host.on_document(feed.on_document)
+    host.on_values(feed.on_values)
+    host.on_event(lambda event: node.update([(_NODE, [metrics.event_metric(event)])], host.wall()))
+    host.on_stop(lambda: save(node.next_bd_seq))
+    host.on_stop(node.stop)  # stopping goes in reverse, so this comes first
+    node.start()
+
+
+class _Feed:
+    def __init__(self, node: "EdgeNode", host: Host) -> None:
+        self._node, self._host = node, host
+        self._groups = host.config.groups
+        self._documents: dict[str, Document] = {}
+        node.update([(_NODE, [metrics.work_order_metric(None), metrics.event_metric(None)])], host.wall())
+        for number, group in enumerate(self._groups):
+            node.update([self._value(number, math.nan, BAD)], host.wall())
+            self.on_document(f"{group.name}/state", msgspec.to_builtins(host.core.state(number)))
+
+    def on_values(self, served: Served, wall: float) -> None:
+        if not self._node.behind:  # else the next step's values stand in for these
+            columns = served.groups.tolist(), served.value.tolist(), served.quality.tolist()
+            self._node.update(map(self._value, *columns), wall)
+
+    def _value(self, number: int, value: float, quality: int) -> "Update":
+        group, known = self._groups[number], quality != BAD and math.isfinite(value)
+        shown, grade = (value, QUALITIES[quality]) if known else (None, QUALITIES[BAD])
+        return group.name, metrics.value_metrics(shown, grade, group.unit, group.deadband or 0.0)
+
+    def on_document(self, topic: str, document: Document | None) -> None:
+        name, _, leaf = topic.partition("/")
+        if topic == "work-orders":
+            self._node.update([(_NODE, [metrics.work_order_metric(document)])], self._host.wall())
+        elif leaf in ("state", "system") and document is None:
+            self._documents.pop(topic, None)
+            self._node.remove(name)
+        elif leaf in ("state", "system", "reliability"):
+            self._documents[topic] = document or {}
+            self._node.update(list(self._device(name)), self._host.wall())
+
+    def _device(self, name: str) -> Iterator["Update"]:
+        if system := self._documents.get(f"{name}/system"):
+            yield name, metrics.system_metrics(system)
+        elif state := self._documents.get(f"{name}/state"):
+            yield name, metrics.state_metrics(state, self._documents.get(f"{name}/reliability", {}))
