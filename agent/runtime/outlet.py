@@ -65,6 +65,10 @@ class Outlet:
         }
         others = sorted(config.topic_names - config.numbers.keys())
         self.publisher.configure(config.specs, reporting=reporting, others=others)
+        if "advice" not in config.features:  # it is no longer there to withdraw its own
+            for topic in self.store.documents.get("store", "retained") or ():
+                if topic.endswith("/advice"):
+                    self.document(topic, None)
         if renew:
             self.publisher.start()
 

@@ -8,7 +8,7 @@ from agent.cli.output import print_json, progress
 from drivers.common.errors import InputError, suggest
 
 if TYPE_CHECKING:
-    from agent.planning.simulation.compare import Comparison
+    from agent.planning.simulation.compare import Comparison, Outcome
     from agent.runtime.config import Config
 
 _MODES = ("single", "duty-cycled", "hot", "warm", "cold", "alternate", "auto")
@@ -55,7 +55,8 @@ def command(
     if modes and skipped:
         mode, why = skipped.popitem()
         raise InputError(f"{config.place(spec.name)}: cannot be simulated with --mode {mode}, as {why}")
-    runs, outcomes = [mode for mode in dict.fromkeys(wanted) if mode not in skipped], []
+    runs = [mode for mode in dict.fromkeys(wanted) if mode not in skipped]
+    outcomes: list[Outcome] = []
     with progress(f"Simulating {spec.name}") as report:
         for mode in runs:
             try:
