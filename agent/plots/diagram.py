@@ -11,8 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Rectangle
 
 from agent.planning.systems.analysis import Analysis
-from agent.planning.systems.build import WHOLE
-from agent.planning.systems.model import BLOCKS, INLET, OUTLET, Element, Model
+from agent.planning.systems.model import BLOCKS, INLET, OUTLET, WHOLE, Element, Model
 from agent.plots.bars import short
 from agent.plots.figure import figure
 

@@ -13,7 +13,7 @@ from agent.analytics.structure.bdd import TooLarge
 Law = Callable[[Floats], Floats]  # from hours to chances
 
 MAX_STANDBY_STATES = 64
-_LOG_HOURS = np.arange(-25.0, 61.0)  # from 1e-11 to 1e26 hours
+_LOG_HOURS = np.arange(-55.0, 61.0)  # from 1e-24 to 1e26 hours
 _NEGLIGIBLE = 1e-13
 
 

@@ -29,7 +29,8 @@ class Stage(NamedTuple):
 
 def _net(value: Floats, use: Ints, prices: Floats) -> Floats:
     """[price list, row]"""
-    return value - prices @ use.T.astype(float)
+    net: Floats = value - prices @ use.T.astype(float)
+    return net
 
 
 class Sieve(NamedTuple):
@@ -44,7 +45,9 @@ class Sieve(NamedTuple):
         return slack
 
     def choices(self, index: int, stage: Stage) -> Stage:
-        return stage.only((self._slack(stage.value, stage.use, slice(index, index + 1)) >= 0).any(axis=0))
+        return stage.only(
+            self._slack(stage.value, stage.use, slice(index, index + 1)).max(axis=0, initial=-1) >= 0
+        )
 
     def pairs(self, index: int, stage: Stage, value: Floats, use: Ints) -> Flags:
         """[partial design of the earlier stages, choice]: which may go together."""

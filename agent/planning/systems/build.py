@@ -8,13 +8,12 @@ from pathlib import Path
 from agent.analytics.structure.lifetimes import Law
 from agent.analytics.structure.logic import NEVER
 from agent.planning.rates import Rates
-from agent.planning.systems.model import Branch, Element, Event, Failure, Model, Tree
+from agent.planning.systems.model import WHOLE, Branch, Element, Event, Failure, Model, Tree
 from agent.planning.systems.parts import Parts
 from agent.planning.systems.settings import Arrangement, Definitions, EventTree, Gate, SystemFile
 from drivers.common.errors import InputError
 from drivers.common.settings import load_settings
 
-WHOLE = "(system)"  # the block that the top-level keys arrange
 UNLISTED = "(not listed)"
 
 

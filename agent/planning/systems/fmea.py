@@ -1,5 +1,6 @@
 """Ranking a sheet of failure modes by severity × occurrence × detection."""
 
+import math
 from itertools import accumulate
 from pathlib import Path
 from typing import NamedTuple
@@ -122,7 +123,12 @@ def _rating_column(table: Table, path: Path, rating: str) -> int:
 
 
 def _rating(table: Table, row: Row, column: int) -> int:
-    value = table.number(row, column, required=True)
+    try:
+        value = table.number(row, column)
+    except InputError:
+        value = math.nan
     if not (1 <= value <= 10 and value == int(value)):
-        raise table.error(row, column, f"{value:g} is not a rating: give a whole number from 1 to 10")
+        raise table.error(
+            row, column, f'"{row.cells[column][:40]}" is no rating: give a whole number from 1 to 10'
+        )
     return int(value)

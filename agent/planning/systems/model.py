@@ -14,6 +14,7 @@ from agent.analytics.structure.logic import ALWAYS, NEVER, Logic, negate
 from agent.planning.systems.settings import MAX_EVENTS, Link
 from drivers.common.errors import InputError, suggest
 
+WHOLE = "(system)"  # the block that the top-level keys arrange
 INLET, OUTLET = "in", "out"
 MAX_GATES = 100_000
 BLOCKS = ("series", "parallel", "links")

@@ -12,7 +12,7 @@ from agent.analytics.structure.bdd import TooLarge
 from agent.analytics.structure.lifetimes import Law, Units
 from agent.analytics.structure.logic import negate
 from agent.planning.rates import Rates
-from agent.planning.systems.model import Event, Failure, Model
+from agent.planning.systems.model import WHOLE, Event, Failure, Model
 from agent.planning.systems.settings import MAX_EVENTS, Arrangement, CommonCause, Modes, Part
 from drivers.common.errors import InputError, suggest
 
@@ -94,7 +94,8 @@ class Parts:
             raise InputError(
                 f"{place}: a common cause covers only some members: include all of them, or none"
             )
-        node = self._model.add_event(Event(name, self._standby_law(block, members, place), timed=True))
+        shown = f"{' + '.join(block.standby or ())} in standby" if name == WHOLE else name
+        node = self._model.add_event(Event(shown, self._standby_law(block, members, place), timed=True))
         self._model.leaves[name] = Failure(self._model.logic.any_of([node, *filter(None, causes)]))
         self._model.captions[name] = f"standby, {need} of {len(members)}"
 
