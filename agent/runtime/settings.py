@@ -115,6 +115,8 @@ class GroupSettings(Settings, frozen=True, kw_only=True):
             raise InputError('warmup cannot be "never": give a duration such as "2s"')
         if self.duty_cycle and self.period < 2 * self.warmup:
             raise InputError("duty_cycle needs a period of at least twice the warmup: lengthen the period")
+        if self.standby == "auto" and self.proof_test == math.inf:
+            raise InputError('proof_test cannot be "never" with "auto": give the rarest that you accept')
         if self.heartbeat is not None and self.deadband is None:
             raise InputError("heartbeat does nothing without deadband: add a deadband, or remove heartbeat")
 

@@ -14,6 +14,7 @@ from agent.core.messages import Event
 from agent.core.upkeep.payloads import Outcome, WorkOrder, WorkOrders
 from agent.core.upkeep.stock import RECENT, Shelf, ShelfRecord
 
+MOST_LISTED = 500
 _ENDINGS: dict[Outcome, str] = {
     "recovered": "has recovered",
     "repaired": "was repaired, and works",
@@ -123,7 +124,8 @@ class OrderBook:
         orders = self.orders()
         needed = Counter(o.part for o in orders if o.kind == "replace" and o.done != "replaced")
         return WorkOrders(
-            open=tuple(orders),
+            open=tuple(orders[:MOST_LISTED]),
+            more_open=max(len(orders) - MOST_LISTED, 0),
             closed=tuple(self._closed),
             stock=self.shelf.stock(needed),
             deliveries=tuple(self.shelf.record.deliveries),

@@ -83,6 +83,7 @@ class WorkOrders(Struct, frozen=True, kw_only=True):
     closed: tuple[WorkOrder, ...]  # the latest, oldest first
     stock: dict[str, Stock]  # by part
     deliveries: tuple[Delivery, ...]  # the latest, oldest first
+    more_open: int = 0  # that are left out of `open`, to keep the message small
 
 
 class Recommendation(Struct, frozen=True, kw_only=True):

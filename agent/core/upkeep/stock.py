@@ -33,10 +33,10 @@ class Shelf:
         self.record.deliveries.append(Delivery(part=part, count=count, received=received))
         del self.record.deliveries[:-RECENT]
 
-    def take(self, part: str, count: int) -> None:
+    def take(self, part: str) -> None:
         """A part that was fitted all the same cannot leave less than none."""
         if part in self._on_hand:
-            self._on_hand[part] = max(self._on_hand[part] - count, 0)
+            self._on_hand[part] = max(self._on_hand[part] - 1, 0)
 
     def stock(self, needed: Mapping[str, int]) -> dict[str, Stock]:
         stock = {}

@@ -31,12 +31,12 @@ class OrderCommands:
         action, group, sensor = command["action"], command.get("group"), command.get("sensor")
         if not reply.ok or group not in self._catalogue.members:
             return
-        if action in ("repaired", "recalibrated", "replaced"):
-            self._book.note_done(
-                self._orders(group, sensor), "replaced" if action == "replaced" else "repaired"
-            )
+        if action not in ("repaired", "recalibrated", "replaced"):
+            return
+        orders = self._orders(group, sensor)
+        self._book.note_done(orders, "replaced" if action == "replaced" else "repaired")
         if action == "replaced":
-            self._book.shelf.take(self._catalogue.part(group, sensor), 1)
+            self._book.shelf.take(orders[0].part if orders else self._catalogue.part(group, sensor))
             self._book.changed = True
 
     def _restock(self, command: Document) -> str:

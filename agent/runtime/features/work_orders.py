@@ -15,8 +15,9 @@ from agent.runtime.host import Document, Host
 from agent.runtime.logs import log
 
 SETTINGS = WorkOrderSettings
-_CHECK_SECONDS = (0.1, 60.0)  # the least and most between looks at the deadlines
+_CHECK_SECONDS = (0.1, 10.0)  # the least and most between looks at the deadlines
 _SAVE_SECONDS = 600.0  # while a deadline runs, so that a power cut sets it back by no more
+_ORDERS_A_SECOND = 500  # each write holds them all, so it comes more rarely when a whole plant has failed
 
 
 def names(settings: WorkOrderSettings) -> Iterable[str]:
@@ -38,7 +39,8 @@ class _Clerk:
         self._settings, self._host, self._catalogue = settings, host, Catalogue(host.config)
         self._book = OrderBook(self._stamp, host.now(), _stored(host))
         self._states: dict[str, Document] = {}  # that have yet to be reviewed
-        self._saved_at, self._queued = host.now(), False
+        self._saved_at = self._rested_at = host.now()
+        self._queued = False
 
     def start(self) -> None:
         host, book = self._host, self._book
@@ -73,24 +75,27 @@ class _Clerk:
             return
         if document["level"] != "normal" or self._book.concerns(name):
             self._states[name] = document
-            if not self._queued:  # many groups can fail in one step, and share one write
+            if not self._queued and self._host.now() >= self._rested_at:  # one write for a whole step
                 self._queued = True
                 self._host.call_soon(self._review)
 
     def _review(self) -> None:
         states, self._states, self._queued = self._states, {}, False
+        ranks = {sensor: rank for rank, sensor in enumerate(self._host.core.roster.verdicts)}
         for name, state in states.items():
             group = self._host.config.numbers.get(name)
-            failures = self._rectifier_failures(name, state) if group is None else self._failures(name, group)
+            if group is None:
+                failures = self._rectifier_failures(name, state)
+            else:
+                failures = self._failures(name, group, ranks)
             self._book.review(self._host.now(), name, failures, emergency=state["level"] == "emergency")
         self._commit()
 
-    def _failures(self, name: str, group: int) -> dict[str, Failure]:
+    def _failures(self, name: str, group: int, ranks: dict[int, int]) -> dict[str, Failure]:
         """In the order of their verdicts."""
         core, roster = self._host.core, self._host.core.roster
         failed = [sensor for sensor in core.layout.sensors(group) if core.failed[sensor]]
-        if len(failed) > 1:
-            failed.sort(key=[*roster.verdicts, *failed].index)
+        failed.sort(key=lambda sensor: ranks.get(sensor, 0))
         return {
             core.names[sensor]: Failure(
                 reason="; ".join(roster.verdicts.get(sensor, ())) or "it has failed",
@@ -121,6 +126,8 @@ class _Clerk:
         self._commit()
 
     def _watch_deadlines(self) -> None:
+        if self._states and self._host.now() >= self._rested_at:
+            self._review()
         now, deadline = self._host.now(), self._book.next_deadline
         if deadline <= now:
             self._book.escalate(now)
@@ -142,7 +149,9 @@ class _Clerk:
 
     def _save(self) -> None:
         events, self._book.events, self._saved_at = self._book.events, [], self._host.now()
-        self._host.save(msgspec.to_builtins(self._book.record(self._saved_at)), events)
+        record = self._book.record(self._saved_at)
+        self._rested_at = self._saved_at + len(record.open) // _ORDERS_A_SECOND
+        self._host.save(msgspec.to_builtins(record), events)
 
 
 def _stored(host: Host) -> BookRecord | None:

@@ -194,6 +194,19 @@ def test_auto_goes_hot_when_a_failure_raises_the_rate_and_stays_so_after_a_resta
     assert bench.said("tank/standby") == [None]
 
 
+def test_auto_shortens_the_proof_test_in_the_running_core(bench):
+    # By hand: 4e-6 from repairs, 2.8e-6 from the gap, and 5e-7 for each hour between tests.
+    keys = 'standby = "auto"\nproof_test = "4h"\nmttf = "1000h"\ndormant_mttf = "1000h"\nmttr = "2h"\n'
+    bench.run(group(keys=keys + "target_unavailability = 7.4e-6", period="10s"), 3700)
+    assert latest(bench, "tank/standby", StandbyChoice).proof_test_s == 3600
+    assert bench.reads["tank.b"][-1] == approx(3600, abs=20)
+
+
+def test_auto_needs_a_proof_test(bench, sparewatch):
+    bench.write(group(keys='standby = "auto"\nproof_test = "never"'))
+    assert 'cannot be "never" with' in sparewatch("check", bench.path, expect=2).stderr
+
+
 def test_auto_says_once_that_nothing_meets_the_target(bench):
     bench.run(group(keys=AUTO.format(1e-12), period="1m"), 3600)
     assert [kind for kind, _ in story(bench, "standby", "target-missed")] == ["target-missed"]

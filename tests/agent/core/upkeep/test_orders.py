@@ -84,14 +84,20 @@ def test_a_replacement_that_fails_its_probation_is_needed_again():
     assert book.document().stock == {"probe": Stock(needed=1, to_order=1)}
 
 
+def test_a_whole_plants_orders_are_counted_but_not_all_listed():
+    document = book_with(**{f"sensor {number}": DEAD for number in range(510)}).document()
+    assert (len(document.open), document.more_open) == (500, 10)
+
+
 def test_stock_follows_counts_orders_deliveries_and_use():
     shelf = book_with().shelf
     shelf.count("probe", 1)
     shelf.order("probe", 5)
     shelf.deliver("probe", 2, "today")
-    shelf.take("probe", 1)
+    shelf.take("probe")
     assert shelf.stock({"probe": 6}) == {"probe": Stock(on_hand=2, on_order=3, needed=6, to_order=1)}
-    shelf.take("probe", 9)
+    for _ in range(3):
+        shelf.take("probe")
     shelf.order("probe", 0)
     assert shelf.stock({}) == {"probe": Stock(on_hand=0)}
 
