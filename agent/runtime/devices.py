@@ -92,7 +92,8 @@ class Devices:
         options = {key: value for key, value in table.items() if key not in _OWN_KEYS}
         if "power" in table:
             self.relays[len(self.sensors)] = self._relay(table["power"], context, f"{place}, power", name)
-        self._recipes.append(repr((group.name, name, group.period, sorted(options.items()))))
+            context = replace(context, warmup=float(group.warmup))
+        self._recipes.append(repr((group.name, name, group.period, context.warmup, sorted(options.items()))))
         if options["driver"] != "cluster":
             self.sensors.append(build_sensor(options, context, place, _OWN_KEYS))
             self._note_pool(self.sensors[-1].bus)

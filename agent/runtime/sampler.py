@@ -96,7 +96,7 @@ class Sampler:
                 continue
             if relay:
                 moves.append((relay, sensor, on))
-            if on:
+            if on and not (relay and relay.position):  # one that has power already needs no new warm-up
                 self._unprepared.add(sensor)
         self._switchboard.set(moves)
 

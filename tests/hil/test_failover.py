@@ -1,6 +1,8 @@
 """The real process, against mosquitto and virtual devices."""
 
 import os
+import signal
+import time
 
 import pytest
 
@@ -80,10 +82,25 @@ def test_wireless_node_is_given_time_for_its_first_report(rig, agent):
     node = rig.sensor("a", "mqtt", gateway={"max_age": "10m"})
     node.fault("silence")
     agent.start(rig.config(period="50ms"))
-    assert {value["quality"] for value in agent.run_for(10)} == {"bad"}
+    assert {value["quality"] for value in agent.run_for(80)} == {"bad"}  # past the core's own hold-off
     node.repair()
     agent.expect_value()
     assert not agent.events("failed") and not agent.events("bus-fault")
+
+
+def test_report_sent_during_warmup_is_not_served_and_a_reload_needs_no_new_one(rig, agent):
+    node = rig.sensor("a", "mqtt", power="file", gateway={"max_age": "10m"})
+    node.fault("silence")
+    agent.start(rig.config(period="100ms", warmup="3s"))
+    agent.run_for(3)
+    agent.subscriber.publish(node.topic, {"value": 85, "last_seen": time.time()})
+    agent.run_for(35)
+    node.repair()
+    agent.expect_value()
+    node.fault("silence")
+    agent.process.send_signal(signal.SIGHUP)
+    assert {value["quality"] for value in agent.run_for(10)} == {"good"}
+    assert_no_wrong_value_is_good(agent)
 
 
 def test_welded_relay_is_reported_as_a_switch_fault(rig, agent):
