@@ -81,7 +81,7 @@ class _Words:
             return ""
         if self._partner is None:
             return "read differently from the others, and no sensor has confirmed it since"
-        outvoted = self._evidence[e.OUTVOTED] > 0.55
+        outvoted = self._evidence[e.OUTVOTED] > 0.45
         if self._evidence[e.OWN_JUMP] > 0.55 and not outvoted:
             return ""
         text = f"reads {self.amount(self._value)} while {self._partner} reads {self.amount(self._theirs)}"

@@ -73,6 +73,8 @@ class Scorer:
         if self.peers.count:
             residual = self.evidence[e.RESIDUAL, source]
             teaches = good & ~(residual > CLOSE_AGREEMENT)
+            # Midway between two members, so that the one that is served does not pull its peers along.
+            value = (value + records.last[self.partner[source]]) / 2
             tolerance = records.take(source).tolerance_at(value)
             self.peers.learn(groups[teaches], value[teaches], tolerance[teaches], (residual >= 0)[teaches])
 
