@@ -1,0 +1,1 @@
+"""The status page, Prometheus metrics and the health check."""

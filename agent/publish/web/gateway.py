@@ -1,0 +1,81 @@
+"""The running agent as the web thread may see it. Nothing here waits for the sampling thread."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from msgspec import Struct
+
+from agent.core.core import Core
+from agent.publish.publisher import Status
+from agent.publish.web.trends import Trends
+
+Document = dict[str, Any]
+STALLED_SECONDS = 10.0  # the sampling loop turns at least once a second
+_STALE_PERIODS, _STALE_SLACK = 3, 2.0
+
+
+class Snapshot(Protocol):
+    @property
+    def connected(self) -> bool: ...
+
+    @property
+    def values(self) -> dict[str, Document]: ...
+
+    @property
+    def documents(self) -> dict[str, Document]: ...
+
+    @property
+    def events(self) -> list[Document]: ...
+
+    @property
+    def sampling_age_s(self) -> float: ...
+
+    @property
+    def link(self) -> Status: ...
+
+    @property
+    def skipped_values(self) -> int: ...
+
+
+class Health(Struct, frozen=True):
+    """`ok` speaks of the agent alone: a restart would mend neither a sensor nor a broker."""
+
+    ok: bool
+    sampling_age_s: float
+    broker_connected: bool | None  # null without a broker
+
+
+@dataclass(frozen=True, kw_only=True)
+class Gateway:
+    id: str
+    has_broker: bool
+    core: Core  # only its arrays are read
+    drivers: Sequence[str]  # of each sensor
+    rectifiers: Sequence[str]
+    trends: Trends
+    snapshot: Callable[[], Snapshot]
+    now: Callable[[], float]
+    wall: Callable[[], float]
+
+    def health(self, snapshot: Snapshot | None = None) -> Health:
+        snapshot = snapshot or self.snapshot()
+        age = round(snapshot.sampling_age_s, 3)
+        return Health(age < STALLED_SECONDS, age, snapshot.connected if self.has_broker else None)
+
+    def fresher(self, sensor: int) -> Document:
+        """The keys of a sensor's state that change more often than it is published."""
+        core = self.core
+        return {
+            "health": core.health.item(sensor),
+            "confidence": core.confidence.item(sensor),
+            "awake": core.powered.item(sensor),
+        }
+
+    def stale(self) -> list[bool]:
+        """For each group, whether its latest value is too old to stand for the present."""
+        now = self.now()
+        return [
+            now - time > _STALE_PERIODS * spec.period + _STALE_SLACK
+            for spec, time in zip(self.core.specs, self.trends.newest_times(), strict=True)
+        ]

@@ -1,0 +1,162 @@
+"""The document that the status page polls: one page of groups and rectifiers, worst first."""
+
+import math
+from collections import Counter
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import NamedTuple
+
+import msgspec
+import numpy as np
+
+from agent.core.estimates import Reliability, reliability_curve
+from agent.core.specs import GroupSpec
+from agent.publish.web.gateway import Document, Gateway, Snapshot
+
+PAGE_SIZE = 12
+CONDITIONS = ("emergency", "degraded", "attention", "starting", "normal")  # worst first
+_MOST_LISTED = 30  # of systems, work orders, parts and advice
+_MOST_EVENTS = 60
+_CURVE_POINTS = 25
+
+
+class _Entry(NamedTuple):
+    name: str
+    condition: str
+    number: int | None  # of a group; None for a rectifier
+
+
+class Overview:
+    def __init__(self, gateway: Gateway) -> None:
+        self._gateway = gateway
+
+    def page(self, query: Mapping[str, str]) -> Document:
+        """`query` may have `find` (part of a name), `condition` and `page`."""
+        gateway, snapshot = self._gateway, self._gateway.snapshot()
+        stale, documents = gateway.stale(), snapshot.documents
+        entries = self._entries(snapshot, stale)
+        find, condition = query.get("find", "").strip().casefold(), query.get("condition")
+        found = [e for e in entries if self._matches(e, find) and condition in (None, "", e.condition)]
+        found.sort(key=lambda entry: (entry.name.casefold() != find, CONDITIONS.index(entry.condition)))
+        pages = max(math.ceil(len(found) / PAGE_SIZE), 1)
+        asked = query.get("page", "")[:9]
+        page = min(max(int(asked) if asked.isdecimal() else 1, 1), pages)
+        names = {entry.name for entry in found}
+        events = [event for event in snapshot.events if not find or event["group"] in names]
+        newest = max(documents.values(), key=lambda document: document["ts"], default={})
+        return {
+            "gateway": gateway.id,
+            "time": gateway.wall(),
+            "health": gateway.health(snapshot),
+            "link": snapshot.link,
+            "clock_unsynced": "clock" in newest,
+            "counts": Counter(entry.condition for entry in entries),
+            "found": len(found),
+            "page": page,
+            "pages": pages,
+            "cards": [
+                self._card(entry, snapshot, stale) for entry in found[(page - 1) * PAGE_SIZE :][:PAGE_SIZE]
+            ],
+            "systems": _systems(documents),
+            "orders": _orders(documents.get("work-orders", {})),
+            "advice": _advice(documents),
+            "events": events[: -_MOST_EVENTS - 1 : -1],
+        }
+
+    def _entries(self, snapshot: Snapshot, stale: list[bool]) -> list[_Entry]:
+        entries = []
+        for number, spec in enumerate(self._gateway.core.specs):
+            value = snapshot.values.get(spec.name)
+            valueless = value is not None and (stale[number] or value["quality"] == "bad")
+            condition = _condition(snapshot.documents.get(f"{spec.name}/state"), valueless)
+            entries.append(_Entry(spec.name, condition, number))
+        for name in self._gateway.rectifiers:
+            entries.append(_Entry(name, _condition(snapshot.documents.get(f"{name}/state"), False), None))
+        return entries
+
+    def _matches(self, entry: _Entry, find: str) -> bool:
+        sensors = () if entry.number is None else self._gateway.core.specs[entry.number].sensors
+        return not find or any(find in name.casefold() for name in (entry.name, *sensors))
+
+    def _card(self, entry: _Entry, snapshot: Snapshot, stale: list[bool]) -> Document:
+        kinds = ("state", "reliability", "energy", "standby")
+        card: Document = {kind: snapshot.documents.get(f"{entry.name}/{kind}") for kind in kinds}
+        card |= {"name": entry.name, "condition": entry.condition}
+        if entry.number is None:
+            return card | {"kind": "rectifier"}
+        spec, outlook = self._gateway.core.specs[entry.number], card["reliability"]
+        return card | {
+            "kind": "group",
+            "spec": spec,
+            "value": snapshot.values.get(entry.name),
+            "stale": stale[entry.number],
+            "members": self._members(entry.number),
+            "trend": self._gateway.trends.trend(entry.number, self._gateway.now()),
+            "curve": outlook and _curve(spec, msgspec.convert(outlook, Reliability)),
+        }
+
+    def _members(self, group: int) -> list[Document]:
+        core, now = self._gateway.core, self._gateway.now()
+        return [
+            {
+                "name": core.names[sensor],
+                "driver": self._gateway.drivers[sensor],
+                **self._gateway.fresher(sensor),
+                "reading": float(core.scorer.reading[sensor]),
+                "reading_age_s": now - float(core.scorer.records.read_at[sensor]),
+            }
+            for sensor in range(core.first[group], core.first[group + 1])
+        ]
+
+
+def _condition(state: Document | None, valueless: bool) -> str:
+    """The level, except that a normal group can still need a look."""
+    if state is None:
+        return "starting"
+    if state["level"] != "normal":
+        return str(state["level"])
+    troubled = any(sensor["status"] != "ok" for sensor in state["sensors"].values())
+    return "attention" if troubled or valueless or state.get("disagreement") else "normal"
+
+
+@lru_cache(maxsize=8 * PAGE_SIZE)
+def _curve(spec: GroupSpec, outlook: Reliability) -> list[float]:
+    """Unreliability, in even steps up to the horizon."""
+    return list(
+        reliability_curve(spec, outlook, np.linspace(0, outlook.horizon_h, _CURVE_POINTS))[1].tolist()
+    )
+
+
+def _named(documents: Mapping[str, Document], leaf: str) -> list[tuple[str, Document]]:
+    return [(topic.removesuffix(leaf), found) for topic, found in documents.items() if topic.endswith(leaf)]
+
+
+def _listing(items: list[Document]) -> Document:
+    return {"items": items[:_MOST_LISTED], "count": len(items)}
+
+
+def _systems(documents: Mapping[str, Document]) -> Document:
+    systems = [
+        {**system, "name": name, "parts": list(system["parts"].items())[:5]}
+        for name, system in _named(documents, "/system")
+    ]
+    return _listing(sorted(systems, key=lambda system: CONDITIONS.index(system["level"])))
+
+
+def _orders(orders: Document) -> Document:
+    counted = [
+        {"part": part, **stock}
+        for part, stock in orders.get("stock", {}).items()
+        if stock["on_hand"] is not None or stock["on_order"] or stock["needed"]
+    ]
+    stock = _listing(sorted(counted, key=lambda part: -part["to_order"]))
+    return _listing(list(orders.get("open", ()))) | {"stock": stock}
+
+
+def _advice(documents: Mapping[str, Document]) -> Document:
+    advice = [
+        {"group": name, **recommendation}
+        for name, document in _named(documents, "/advice")
+        for recommendation in document["recommendations"]
+    ]
+    return _listing(sorted(advice, key=lambda item: -item["expected_saving"]))

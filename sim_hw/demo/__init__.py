@@ -1,0 +1,1 @@
+"""The plant and the script of `sparewatch demo`."""
