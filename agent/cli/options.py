@@ -29,7 +29,7 @@ SECONDS = _Duration(parse_seconds)
 HOURS = _Duration(parse_hours)
 
 
-def _check_plot(ctx: click.Context, param: click.Parameter, path: Path | None) -> Path | None:
+def check_plot(ctx: click.Context, param: click.Parameter, path: Path | None) -> Path | None:
     """Refuse a plot that cannot be written before the work, not after it."""
     if path is None:
         return None
@@ -44,6 +44,6 @@ def _check_plot(ctx: click.Context, param: click.Parameter, path: Path | None) -
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON document.")
 plot_option = click.option(
-    "--plot", type=FILE, metavar="FILE", callback=_check_plot, help="Write a picture, .png or .svg."
+    "--plot", type=FILE, metavar="FILE", callback=check_plot, help="Write a picture, .png or .svg."
 )
 seed_option = click.option("--seed", type=click.IntRange(min=0), default=1, help="Repeats a random run.")

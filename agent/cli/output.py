@@ -3,7 +3,7 @@
 import csv
 import re
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -58,6 +58,30 @@ def print_table(headers: Sequence[str], rows: Iterable[Sequence[object]], title:
         console.print(Text(printable(title), style="bold"))
     console.print(table)
     console.print()
+
+
+def refuse_overwriting(inputs: Iterable[Path | None], outputs: Mapping[str, Path | None]) -> None:
+    """No output, named by its option, may be an input or another output."""
+    taken = [path for path in inputs if path]
+    for option, path in outputs.items():
+        if path is None:
+            continue
+        for other in taken:
+            if path.resolve() == other.resolve() or (
+                path.exists() and other.exists() and path.samefile(other)
+            ):
+                raise InputError(f"{option} {path}: would overwrite {other}: choose another name")
+        taken.append(path)
+
+
+def write_new(path: Path, text: str) -> None:
+    try:
+        with path.open("x", encoding="utf-8") as file:
+            file.write(text)
+    except FileExistsError:
+        raise InputError(f"{path}: exists already, and is left as it is: choose another name") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
 
 
 def _inert(value: object) -> object:

@@ -10,20 +10,6 @@ from agent.runtime.replay.job import Job
 from agent.runtime.replay.playback import Step, play
 from agent.runtime.replay.summary import OUT_COLUMNS, Summary, out_row
 from agent.runtime.replay.trace import Trace
-from drivers.common.errors import InputError
-
-
-def refuse_overwriting(inputs: list[Path], outputs: dict[str, Path | None]) -> None:
-    taken = list(inputs)
-    for option, path in outputs.items():
-        if path is None:
-            continue
-        for other in taken:
-            if path.resolve() == other.resolve() or (
-                path.exists() and other.exists() and path.samefile(other)
-            ):
-                raise InputError(f"{option} {path}: would overwrite {other}: choose another name")
-        taken.append(path)
 
 
 def run_replay(job: Job, out: Path | None, plot: Path | None) -> dict[str, Any]:

@@ -63,8 +63,8 @@ def command(
     as_json: bool,
 ) -> None:
     """How many of which part to fit: the exact best design, and the front of cost against reliability."""
+    from agent.cli.output import refuse_overwriting
     from agent.cli.reports.allocate import print_allocation, write_front
-    from agent.cli.reports.planning import check_not_input
     from agent.planning.allocation.problem import load_problem
     from agent.planning.allocation.solve import allocate
 
@@ -72,7 +72,7 @@ def command(
         raise InputError(f"--target {target:g}: give a reliability from 0 to 1, like 0.99")
     if p is not None and not (weights and p >= 1):
         raise InputError(f"--p {p:g}: give 1 or more, together with --weights")
-    check_not_input(out, file)
+    refuse_overwriting([file], {"--out": out})
     problem = load_problem(file, limits)
     allocation = allocate(problem, target=target, weights=weights, p=p or math.inf)
     if out:

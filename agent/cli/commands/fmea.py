@@ -26,11 +26,11 @@ def command(
 
     FILE is a CSV or xlsx sheet with the columns item, mode, severity, occurrence and detection.
     """
+    from agent.cli.output import refuse_overwriting
     from agent.cli.reports.fmea import print_fmea, write_fmea
-    from agent.cli.reports.planning import check_not_input
     from agent.planning.systems.fmea import rank_modes
 
-    check_not_input(out, file)
+    refuse_overwriting([file], {"--out": out})
     fmea = rank_modes(file, table_options)
     if out:
         write_fmea(out, fmea)

@@ -3,7 +3,7 @@ from pathlib import Path
 import click
 
 from agent.cli.options import FILE
-from drivers.common.errors import InputError
+from agent.cli.output import write_new
 
 
 @click.command()
@@ -23,13 +23,7 @@ def command(config: Path, detect: bool) -> None:
         config /= "sparewatch.toml"
     found = discover() if detect else []
     text = starter(found)
-    try:
-        with config.open("x", encoding="utf-8") as file:
-            file.write(text)
-    except FileExistsError:
-        raise InputError(f"{config}: exists already, and is left as it is: give another name") from None
-    except OSError as error:
-        raise InputError(f"{config}: cannot be written: {error.strerror}") from None
+    write_new(config, text)
     count = sum(item.kind == "sensor" for item in found)
     if detect and not count:
         click.echo("Found no sensor that needs no settings.")

@@ -64,8 +64,8 @@ def command(*, as_json: bool, out: Path | None, plot: Path | None, **inputs: Any
     Example:
       sparewatch replay log.csv --sensors a,b --tolerance 0.5 --plot log.png
     """
-    from agent.cli.output import print_json, printable, progress
-    from agent.cli.replaying import refuse_overwriting, run_replay
+    from agent.cli.output import print_json, printable, progress, refuse_overwriting
+    from agent.cli.replaying import run_replay
     from agent.cli.reports.replay import print_replay
     from agent.runtime.replay.job import Request, prepare
 

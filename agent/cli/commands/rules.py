@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from agent.cli.options import FILE, json_option, plot_option
-from agent.cli.output import print_json, printable
+from agent.cli.output import print_json, printable, write_new
 from drivers.common.documents import read_text
 from drivers.common.errors import InputError, suggest
 
@@ -57,7 +57,7 @@ def command(
 
         plot_rules(plot, rules, *((explained.inputs, explained.value) if explained else ()))
     if export:
-        _write_new(export, read_text(source))
+        write_new(export, read_text(source))
     if as_json:
         print_json(explained or rules_document(rules))
     elif explained:
@@ -76,13 +76,3 @@ def _built_in(purpose: str) -> Path | None:
     if purpose not in choices:
         raise InputError(f'--for: "{purpose}" is unknown; {suggest(purpose, choices)}')
     return choices[purpose]
-
-
-def _write_new(path: Path, text: str) -> None:
-    try:
-        with path.open("x", encoding="utf-8") as file:
-            file.write(text)
-    except FileExistsError:
-        raise InputError(f"--export {path}: exists already: choose another name, or remove it") from None
-    except OSError as error:
-        raise InputError(f"--export {path}: cannot be written: {error.strerror}") from None

@@ -4,8 +4,7 @@ from pathlib import Path
 
 import click
 
-from agent.cli.options import FILE, HOURS, json_option, plot_option
-from agent.cli.options import _check_plot as check_plot
+from agent.cli.options import FILE, HOURS, check_plot, json_option, plot_option
 from agent.cli.output import print_json, progress
 
 

@@ -31,10 +31,10 @@ def tell(notes: Iterable[str]) -> None:
 
 def check_outputs(inputs: Iterable[Path | None], outputs: dict[str, Path | None]) -> None:
     """Before the work, not after it."""
-    from agent.cli.replaying import refuse_overwriting
+    from agent.cli.output import refuse_overwriting
     from drivers.common.errors import InputError
 
-    refuse_overwriting([path for path in inputs if path], outputs)
+    refuse_overwriting(inputs, outputs)
     for option, path in outputs.items():
         if path and not path.parent.is_dir():
             raise InputError(f"{option} {path}: the folder {path.parent} does not exist")

@@ -2,12 +2,10 @@
 
 import math
 from collections.abc import Iterable
-from pathlib import Path
 
 import click
 
 from agent.cli.output import printable
-from drivers.common.errors import InputError
 
 
 def print_notes(notes: Iterable[str]) -> None:
@@ -19,8 +17,3 @@ def nines(reliability: float, unreliability: float) -> str:
     """With enough digits to show what follows the nines."""
     leading = -math.floor(math.log10(unreliability)) if unreliability > 0 else 0
     return f"{reliability:.{min(15, max(6, leading + 3))}g}"
-
-
-def check_not_input(out: Path | None, file: Path) -> None:
-    if out and out.exists() and file.exists() and out.samefile(file):
-        raise InputError(f"--out {out}: is the input file, which would be lost: choose another name")
