@@ -1,11 +1,11 @@
 import os
-from pathlib import Path
 
 import pytest
 from click.testing import CliRunner
 from hypothesis import HealthCheck, settings
 
 from agent.cli.main import cli
+from tests.bench.harness import REFERENCE
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 settings.register_profile(
@@ -22,7 +22,7 @@ settings.load_profile("seeded")
 @pytest.fixture(scope="session")
 def shared():
     """The folder of public reference data, which is not part of the project."""
-    folder = Path(os.environ.get("SPAREWATCH_REFERENCE", Path(__file__).parents[2] / "shared"))
+    folder = REFERENCE
     if not (folder / "data").is_dir():
         reason = f"no reference data in {folder}: set SPAREWATCH_REFERENCE"
         (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)

@@ -1,8 +1,10 @@
 """The entry point: finds commands, loads only the one asked for, and reports errors."""
 
 import importlib
+import io
 import os
 import pkgutil
+import sys
 from typing import Any
 
 import click
@@ -42,4 +44,7 @@ def cli() -> None:
 def main() -> None:
     # Our matrices are tiny: a pool of BLAS threads would only cost memory and idle CPU.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # an ASCII terminal cannot show "°C", but can show the rest
     cli(prog_name="sparewatch")

@@ -1,12 +1,13 @@
 """What the benchmarks share: timing, table rows, and peers in environments of their own."""
 
+import os
 import subprocess
 import sys
 import time
 from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
-REFERENCE = ROOT.parent / "shared"
+REFERENCE = Path(os.environ.get("SPAREWATCH_REFERENCE", ROOT.parent / "shared"))
 
 
 def cpu_seconds(work, repeats=3):

@@ -1,0 +1,40 @@
+export PYTHON ?= python3
+BIN := .venv/bin
+TEST_PACKAGES := mosquitto mosquitto-clients socat mbpoll ngspice scram chromium openssl systemd udev shellcheck
+BENCHMARKS ?= $(patsubst tests/bench/bench_%.py,%,$(sort $(wildcard tests/bench/bench_*.py)))
+
+.PHONY: demo test lint bench clean
+
+demo: .venv/installed
+	@.ci/system-packages mosquitto || echo "The demo runs without a broker."
+	$(BIN)/sparewatch demo
+
+test: .venv/installed-dev
+	@.ci/system-packages $(TEST_PACKAGES)
+	$(BIN)/pytest -q -n 2 --dist worksteal
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: .venv/installed-dev
+	@.ci/system-packages $(TEST_PACKAGES)
+	@echo "| Work | Sparewatch | Peer | Target |"; echo "|---|---|---|---|"
+	@set -e; for name in $(BENCHMARKS); do OPENBLAS_NUM_THREADS=1 $(BIN)/python -m tests.bench.bench_$$name; done
+
+clean:
+	rm -rf .venv .venv-peers
+
+$(BIN)/pip:
+	@.ci/system-packages python3-venv
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[plot]'
+	@touch $@
+
+.venv/installed-dev: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev]'
+	@touch $@ .venv/installed
