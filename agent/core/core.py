@@ -101,7 +101,10 @@ class Core:
 
     def effects(self) -> Effects:
         """What has been decided since the last call. Apply the switches before publishing anything."""
-        return self.roster.drain()
+        effects = self.roster.drain()
+        if effects.changed:
+            self.power.note_reported(effects.changed)
+        return effects
 
     def state(self, group: int) -> GroupState:
         return group_state(self.roster, self.power, self.scorer, group)
@@ -112,7 +115,7 @@ class Core:
         return self._commands.run(now, action, group, sensor, force)
 
     def set_standby(self, now: float, group: int, standby: Standby, proof_test: float) -> None:
-        self.power.next_proof[group] += min(proof_test - self.power.interval[group], 0)
+        self.power.next_proof[group] = min(self.power.next_proof[group], now + proof_test)
         self.power.set_mode(group, standby, proof_test)
         self.power.apply_one(group, now)
         self.roster.effects.changed.append(group)

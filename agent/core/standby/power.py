@@ -38,6 +38,7 @@ class Power:
         # A fresh start is a proof test, so that a spare that is miswired shows during commissioning.
         self.begun_at = np.full(groups, np.nan)
         self.calling = np.ones(groups, dtype=bool)
+        self._seen_calling = np.ones(groups, dtype=bool)  # subscribers were last told that the spare is up
         self.next_proof = np.full(groups, -np.inf)
         self.watch_until = np.full(groups, -np.inf)
         self.wake_budget_at = np.full(groups, -np.inf)
@@ -98,6 +99,11 @@ class Power:
         self.calling[groups] = call
         changed = call != calling
         self.apply(groups[changed], now[changed])
+        self._roster.effects.changed.extend(groups[changed & ~call & self._seen_calling[groups]].tolist())
+
+    def note_reported(self, groups: list[int]) -> None:
+        """A proof test is no change of state, but a spare that was reported awake must be reported asleep."""
+        self._seen_calling[groups] = self.calling[groups]
 
     def call_now(self, group: int, now: float) -> None:
         self.next_proof[group] = -np.inf

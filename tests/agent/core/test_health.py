@@ -17,7 +17,7 @@ def test_healthy_pair_serves_good_values_with_the_spare_asleep():
     assert {row.quality for row in rows} == {"good"}
     assert sum("b" in row.polled for row in rows) == 24
     assert rig.events == []
-    assert rig.changes == 0
+    assert rig.changes == 1  # the spare going to sleep after the start; proof tests are none
 
 
 @pytest.mark.parametrize(
