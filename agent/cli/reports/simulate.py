@@ -90,7 +90,10 @@ def _notes(
     if len(comparison.spec.sensors) == 1:
         notes.append("The group has one sensor, so the modes with a spare are given a second like it.")
     if comparison.mttr_too_short:
-        notes.append("mttr is shorter than a sensor's probation, so it has been lengthened to that.")
+        notes.append(
+            "mttr is shorter than a sensor's probation, so it has been lengthened to that. "
+            "A relapse earns a longer one still, which the model leaves out."
+        )
     if any(False in (o.unavailability.agrees, o.time_to_outage_h.agrees) for o in outcomes):
         notes.append("About one interval in a hundred misses by chance: see whether another --seed agrees.")
     if all(outcome.mean_watts is None for outcome in outcomes):

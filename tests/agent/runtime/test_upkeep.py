@@ -1,6 +1,7 @@
 """Work orders, advice, energy and automatic standby in the whole agent, in virtual time."""
 
 import math
+import threading
 from datetime import datetime
 from pathlib import Path
 
@@ -171,14 +172,15 @@ def test_a_glitch_or_a_moving_quantity_earns_no_advice(bench):
 
 
 def test_slow_planning_delays_no_value(bench, monkeypatch):
-    monkeypatch.setattr("agent.runtime.features.advice.recommend", bench.hang)
+    asked = threading.Event()
+    monkeypatch.setattr("agent.runtime.features.advice.recommend", lambda *_: asked.set() or bench.hang())
     monkeypatch.setattr("agent.runtime.buses.ANSWER_SECONDS", 0.0)  # or virtual time would wait for it
     bench.run(
         group(keys='standby = "hot"', power=False) + COSTS,
         130,
         {20.5: bench.does("tank.a", drifting(bench, 20))},
     )
-    assert bench.agent.buses["planning"] and latest(bench, "tank/advice", Advice) is None
+    assert asked.wait(30) and latest(bench, "tank/advice", Advice) is None
     assert len(bench.served["tank"]) == 130
 
 
