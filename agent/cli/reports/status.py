@@ -16,49 +16,14 @@ def print_status(status: Document) -> None:
     click.echo(printable("\n".join(_headline(status))) + "\n")
     documents = status["documents"]
     _print_groups(status["groups"])
+    choices = _with_leaf(documents, "standby").items()
+    _table(["group", "automatic standby"], [[name, choice["reason"]] for name, choice in choices])
     _print_rectifiers(documents)
     _print_systems(_with_leaf(documents, "system"))
     _print_work(documents.get("work-orders"), _with_leaf(documents, "advice"))
-    _print_upkeep(status["documents"])
     if events := status["events"][-_EVENTS_SHOWN:]:
         rows = ([_time(event["ts"]), event["group"], event["type"], event["message"]] for event in events)
         print_table(["time (UTC)", "group", "event", "message"], rows)
-
-
-def _print_upkeep(documents: dict[str, Any]) -> None:
-    book = documents.get("work-orders", {})
-    if orders := book.get("open"):
-        print_table(
-            ["order", "to do", "group", "sensor", "since (UTC)", "reason"],
-            (
-                [
-                    o["id"],
-                    o["kind"] + " urgently" * o["urgent"],
-                    o["group"],
-                    o["sensor"],
-                    _time(o["opened"]),
-                    o["reason"],
-                ]
-                for o in orders
-            ),
-        )
-    if stock := book.get("stock"):
-        keys = ("on_hand", "on_order", "needed", "to_order")
-        headers = ["part", *(key.replace("_", " ") for key in keys)]
-        print_table(headers, ([part, *(counts[key] for key in keys)] for part, counts in stock.items()))
-    notes = []
-    for topic, document in documents.items():
-        name, _, leaf = topic.partition("/")
-        if leaf == "standby":
-            notes.append([name, document["reason"]])
-        elif leaf == "advice":
-            notes += [[name, f"{r['message']} ({r['reason']})"] for r in document["recommendations"]]
-    if notes:
-        print_table(["group", "automatic standby and advice"], notes)
-
-
-def _time(stamp: str) -> str:
-    return stamp[:19].replace("T", " ")
 
 
 def _headline(status: Document) -> list[str]:
@@ -135,6 +100,8 @@ def _print_work(orders: Document | None, advice: dict[str, Document]) -> None:
             for o in orders["open"]
         ]
         _table(["work order", "do", "group", "sensor", "opened (UTC)", "reason"], rows)
+        if more := orders.get("more_open"):
+            click.echo(f"{more} more work order(s) are open.\n")
         rows = [
             [part, *(stock[key] for key in ("on_hand", "on_order", "needed", "to_order"))]
             for part, stock in orders["stock"].items()

@@ -84,7 +84,7 @@ class Order(Struct, gc=False):
 
 class Orders(Stamped):
     open: list[Order]
-    unlisted: int = 0
+    more_open: _Count = 0
 
 
 _state, _system = msgspec.json.Decoder(_State), msgspec.json.Decoder(_System)
@@ -132,7 +132,8 @@ def read_orders(payload: bytes) -> Orders:
     for order in kept:
         for key in ("group", "sensor", "kind", "reason", "part"):
             setattr(order, key, clip(getattr(order, key)))
-    return Orders(ts=orders.ts, clock=_flag(orders), open=kept, unlisted=len(orders.open) - len(kept))
+    more = orders.more_open + len(orders.open) - len(kept)
+    return Orders(ts=orders.ts, clock=_flag(orders), open=kept, more_open=more)
 
 
 def _flag(report: Stamped) -> str | None:

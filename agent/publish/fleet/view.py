@@ -98,7 +98,7 @@ def _row(name: str, gateway: Gateway, heard_by: float) -> GatewayRow:
         status=status,
         level=next((level for level in _LEVELS if level in levels), None),
         last_heard=None if gateway.heard is None else format_time(max(gateway.heard, 0.0)),
-        open_work_orders=len(orders.open) + orders.unlisted if orders else 0,
+        open_work_orders=len(orders.open) + orders.more_open if orders else 0,
     )
 
 
@@ -125,6 +125,8 @@ def _warnings(fleet: Fleet) -> list[str]:
         warnings.append(f"{fleet.malformed} malformed message(s) ignored, the last on {fleet.last_malformed}")
     if fleet.over_limit:
         warnings.append(f"{fleet.over_limit} message(s) did not fit in memory: watch one prefix at a time")
+    if more := sum(gateway.orders.more_open for gateway in fleet.gateways.values() if gateway.orders):
+        warnings.append(f"{more} more work order(s) are open than are listed")
     if partial := sum(map(_lacks_something, fleet.gateways.values())):
         warnings.append(
             f"{partial} gateway(s) are known only in part: "

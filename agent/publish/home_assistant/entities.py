@@ -68,7 +68,7 @@ class Device:
         online = {"payload_on": "online", "payload_off": "offline", "device_class": "connectivity"}
         self._add(("connected",), "binary_sensor", state_topic=f"{self.root}status", **online, **_DIAGNOSTIC)
         del self.components["connected"]["availability"]  # it has to say "off" when the others go
-        template = "{{ value_json.open | length }}"
+        template = "{{ value_json.open | length + value_json.get('more_open', 0) }}"
         self._sensor(("open work orders",), "work-orders", template, state_class="measurement")
 
     def add_group(self, spec: GroupSpec, device_class: str | None, report_every: float) -> None:

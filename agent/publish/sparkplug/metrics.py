@@ -115,7 +115,8 @@ def system_metrics(system: Document) -> list[Metric]:
 
 
 def work_order_metric(orders: Document | None) -> Metric:
-    return Metric("Open work orders", DataType.INT32, None if orders is None else len(orders["open"]))
+    count = None if orders is None else len(orders["open"]) + orders.get("more_open", 0)
+    return Metric("Open work orders", DataType.INT32, count)
 
 
 def event_metric(event: Document | None) -> Metric:

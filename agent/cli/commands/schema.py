@@ -1,0 +1,39 @@
+from pathlib import Path
+
+import click
+import msgspec
+
+from agent.cli.options import FILE
+from agent.cli.output import print_json, print_table
+from drivers.common.errors import InputError, suggest
+
+
+@click.command()
+@click.argument("name", required=False)
+@click.option("--out", type=FILE, metavar="FOLDER", help="Write NAME.json there; without NAME, every one.")
+def command(name: str | None, out: Path | None) -> None:
+    """Print the JSON Schema of the configuration or of a payload, or the AsyncAPI document.
+
+    Without NAME, list the names.
+    """
+    from agent.runtime.schemas import documents
+
+    found = documents()
+    if name is not None and name not in found:
+        raise InputError(f'there is no schema "{name}"; {suggest(name, found)}')
+    if out is not None:
+        _write({key: document for key, document in found.items() if name in (None, key)}, out)
+    elif name is not None:
+        print_json(found[name])
+    else:
+        print_table(["name", "of"], [(key, d.get("title", "every topic")) for key, d in found.items()])
+
+
+def _write(documents: dict[str, object], folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        for name, document in documents.items():
+            (folder / f"{name}.json").write_bytes(msgspec.json.format(msgspec.json.encode(document)) + b"\n")
+    except OSError as error:
+        raise InputError(f"--out {folder}: cannot be written: {error.strerror}") from None
+    click.echo(f"Wrote {len(documents)} file(s) to {folder}")

@@ -1,0 +1,76 @@
+"""Every topic below a gateway's, with the type of its payload."""
+
+from typing import Any, Literal, NamedTuple
+
+import msgspec
+
+from agent.core.rectifier.payloads import RectifierReliability, RectifierState
+from agent.core.upkeep.payloads import Advice, Energy, StandbyChoice, WorkOrders
+from agent.planning.systems.live import SystemOutlook
+from agent.publish.payloads import PAYLOADS, Clock, Time
+from agent.runtime.schemas.dialect import DRAFT, Schema, schema_of
+
+
+class Topic(NamedTuple):
+    address: str
+    summary: str
+    kinds: tuple[Any, ...]  # a payload is any one of these
+    retained: bool = False
+
+    @property
+    def name(self) -> str:
+        return self.address.removeprefix("{name}/").replace("/", "-")
+
+    def payload(self) -> Schema:
+        choices = [schema_of(kind) for kind in self.kinds]
+        for choice in choices:
+            if "kind" in choice.get("properties", ()):
+                choice["required"].append("kind")
+            elif len(choices) > 1:  # so that a faulty rectifier's payload cannot pass as a group's
+                choice["not"] = {"required": ["kind"]}
+        return choices[0] if len(choices) == 1 else {"oneOf": choices}
+
+    def schema(self) -> Schema:
+        return {"$schema": DRAFT, "title": self.address, "description": self.summary} | self.payload()
+
+
+def _stamped(kind: type[msgspec.Struct]) -> Any:
+    """A document as the publisher sends it."""
+    fields: list[Any] = [("ts", Time), ("clock", Clock, msgspec.UNSET)]
+    notes = {"__doc__": kind.__doc__}
+    return msgspec.defstruct(kind.__name__, fields, bases=(kind,), namespace=notes, kw_only=True)
+
+
+def _core(address: str, summary: str, *more: Any, retained: bool = False) -> Topic:
+    return Topic(address, summary, (PAYLOADS[address.replace("{name}", "<group>")], *more), retained)
+
+
+def _document(address: str, summary: str, kind: type[msgspec.Struct]) -> Topic:
+    return Topic(address, summary, (_stamped(kind),), retained=True)
+
+
+STATUS = Topic(
+    "status", "Whether the agent is connected, as plain text.", (Literal["online", "offline"],), True
+)
+COMMAND = _core("cmd", "An operator's command.")
+TOPICS = (
+    STATUS,
+    _core("{name}/value", "A group's value, each period."),
+    _core("{name}/backlog", "Values that could not be sent in time, oldest first."),
+    _core("values", "Many groups' values, in place of their own topics, with batch = true."),
+    _core("{name}/state", "The level of a group or a rectifier.", _stamped(RectifierState), retained=True),
+    _core(
+        "{name}/reliability",
+        "The outlook of a group or a rectifier.",
+        _stamped(RectifierReliability),
+        retained=True,
+    ),
+    _document("{name}/system", "The outlook and the weakest part of a system.", SystemOutlook),
+    _document("{name}/energy", "What a group's sensors have drawn.", Energy),
+    _document("{name}/standby", "The standby mode that was chosen automatically.", StandbyChoice),
+    _document("{name}/advice", "What to do about members whose health is sinking.", Advice),
+    _document("work-orders", "Work orders and spare parts.", WorkOrders),
+    _core("event", "Something that happened."),
+    COMMAND,
+    _core("cmd/reply", "The answer to a command."),
+)
