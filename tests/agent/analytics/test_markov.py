@@ -136,7 +136,9 @@ def test_figures_are_consistent_probabilities(
     assert figures.reliability + figures.unreliability == approx(1, abs=1e-12)
     assert figures.steady_availability + figures.steady_unavailability == approx(1, abs=1e-12)
     assert (figures.unavailability <= figures.unreliability * (1 + 1e-9)).all()
-    assert (np.diff(figures.mttf_h) >= -1e-9 * figures.mttf_h[1:]).all()
+    # Where failures hide, a member that is away for repair comes back fresher than one that stayed.
+    if standby == "hot" or not (proof_test and dormant_share):
+        assert (np.diff(figures.mttf_h) >= -1e-9 * figures.mttf_h[1:]).all()
 
 
 def test_a_group_gives_the_same_figures_alone_and_among_thousands():
