@@ -14,12 +14,12 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from paho.mqtt.client import MQTTMessage, topic_matches_sub
+from paho.mqtt.client import MQTTMessage
 from paho.mqtt.reasoncodes import ReasonCode
 
 from drivers.broker import failures
 from drivers.broker.client import BufferedClient
-from drivers.broker.message import Done, Listener, Message
+from drivers.broker.message import Done, Listener, Message, filter_pattern
 from drivers.broker.settings import BrokerSettings
 from drivers.broker.window import MAX_IN_FLIGHT, Bundle, Window
 from drivers.common.errors import BusError
@@ -295,7 +295,7 @@ class Connection:
                 if topic_filter == message.topic
                 or (
                     ("+" in topic_filter or "#" in topic_filter)
-                    and topic_matches_sub(topic_filter, message.topic)
+                    and filter_pattern(topic_filter).fullmatch(message.topic)
                 )
                 for listener in listeners
             ]
