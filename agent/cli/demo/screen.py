@@ -60,7 +60,8 @@ def render(stage: Stage, width: int, height: int) -> Group:
         _rule(heard),
         *_messages(inbox.messages, spare_rows - trend_rows - event_rows),
         Text.assemble(
-            (stage.broker_note, "dim" if stage.broker_port else "yellow"), ("  Ctrl-C quits", "dim")
+            (stage.broker_note, "dim" if stage.broker_port else "yellow"),
+            ("  The end. Ctrl-C quits", "bold") if stage.script.finished else ("  Ctrl-C quits", "dim"),
         ),
     ]
     for row in rows:
@@ -149,7 +150,7 @@ def _sensor(name: str, sensor: Payload, powered: bool) -> Text:
         "  -  " if sensor["health"] is None else f"{sensor['health']:.2f} ",
         ("confidence ", "dim"),
         f"{sensor['confidence']:.2f} ",
-        ("; ".join(sensor["reasons"]), "yellow"),
+        ("; ".join(sensor["reasons"]), "dim" if sensor["role"] == "probation" else "yellow"),
     )
 
 

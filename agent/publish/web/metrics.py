@@ -143,7 +143,7 @@ def _add_gateway(samples: _Samples, gateway: Gateway, snapshot: Snapshot) -> Non
         "lost_values_total": link.lost_values,
         "lost_events_total": link.lost_events,
         "skipped_values_total": snapshot.skipped_values,
-        "work_orders_open": len(orders["open"]) if orders else None,
+        "work_orders_open": len(orders["open"]) + orders["more_open"] if orders else None,
     }
     for metric, figure in figures.items():
         samples.add(metric, "", figure)

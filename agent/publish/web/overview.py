@@ -120,19 +120,21 @@ def _condition(state: Document | None, valueless: bool) -> str:
 
 
 @lru_cache(maxsize=8 * PAGE_SIZE)
-def _curve(spec: GroupSpec, outlook: Reliability) -> list[float]:
-    """Unreliability, in even steps up to the horizon."""
-    return list(
-        reliability_curve(spec, outlook, np.linspace(0, outlook.horizon_h, _CURVE_POINTS))[1].tolist()
-    )
+def _curve(spec: GroupSpec, outlook: Reliability) -> Document:
+    """The points crowd at the start, where a group that awaits a repair runs most of its risk."""
+    times_h = outlook.horizon_h * np.linspace(0, 1, _CURVE_POINTS) ** 2
+    return {
+        "time_h": times_h.tolist(),
+        "unreliability": reliability_curve(spec, outlook, times_h)[1].tolist(),
+    }
 
 
 def _named(documents: Mapping[str, Document], leaf: str) -> list[tuple[str, Document]]:
     return [(topic.removesuffix(leaf), found) for topic, found in documents.items() if topic.endswith(leaf)]
 
 
-def _listing(items: list[Document]) -> Document:
-    return {"items": items[:_MOST_LISTED], "count": len(items)}
+def _listing(items: list[Document], unlisted: int = 0) -> Document:
+    return {"items": items[:_MOST_LISTED], "count": len(items) + unlisted}
 
 
 def _systems(documents: Mapping[str, Document]) -> Document:
@@ -150,7 +152,7 @@ def _orders(orders: Document) -> Document:
         if stock["on_hand"] is not None or stock["on_order"] or stock["needed"]
     ]
     stock = _listing(sorted(counted, key=lambda part: -part["to_order"]))
-    return _listing(list(orders.get("open", ()))) | {"stock": stock}
+    return _listing(list(orders.get("open", ())), orders.get("more_open", 0)) | {"stock": stock}
 
 
 def _advice(documents: Mapping[str, Document]) -> Document:

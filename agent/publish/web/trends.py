@@ -64,6 +64,7 @@ class Trends:
             begun = groups[changed | (now - self._begun_at[groups] >= _SPACING)]
             self._count[begun] += 1
             self._begun_at[begun] = now
+            self._begun_at[groups[changed]] = -np.inf  # the point of a change is kept
             self._points[groups, (self._count[groups] - 1) % self._length] = fresh
 
     def mark(self, group: int, at: float, type: str, sensor: str | None, message: str) -> None:

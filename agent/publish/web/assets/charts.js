@@ -84,19 +84,21 @@ function tickLabel(tick) {
 
 // A change of source is a labelled line; a failure or a recovery is a dot on the lane.
 function marks(all, x, now) {
-  let row = 0;
-  return all.map((mark) => {
+  let labelled = Infinity; // of crowded marks, the newest gets the label
+  return all.slice().reverse().map((mark) => {
     const place = x(mark.age_s);
     const at = percent(place);
     const title = svg("title", `${clock(now - mark.age_s, now)} ${mark.message}`);
     if (mark.type === "failed" || mark.type === "recovered") {
       return svg(`g.mark.${mark.type}`, title, svg("circle", { cx: at, cy: LANE + 3, r: 4.5 }));
     }
-    const right = place > 60;
+    const right = place > 30;
+    const room = labelled - place > (right ? 30 : 60);
+    if (room) labelled = place;
     const name = mark.sensor?.length > 12 ? `${mark.sensor.slice(0, 11)}…` : mark.sensor;
     return svg(`g.mark.${mark.type}`, title,
-      svg("line", { x1: at, x2: at, y1: 0, y2: LANE - 3 }),
-      svg(`text.halo${right ? ".end" : ""}`, { x: at, dx: right ? -5 : 5, y: 11 + 14 * (row++ % 3) }, `${mark.type} → ${name}`));
+      svg("line", { x1: at, x2: at, y1: -14, y2: LANE - 3 }),
+      room && svg(`text.halo${right ? ".end" : ""}`, { x: at, dx: right ? -5 : 5, y: -5 }, `${mark.type} → ${name}`));
   });
 }
 
@@ -109,12 +111,11 @@ function cursor(points, age, x, spec, now) {
     svg(`text.halo${place > 50 ? ".end" : ""}`, { x: place > 50 ? "100%" : 4, y: HEIGHT - 6 }, `${clock(now - point.age, now)} · ${value}`));
 }
 
-// `failure` is the chance of an outage, in even steps from now to the horizon.
-export function reliabilityChart(failure, horizon) {
-  const height = 74;
+export function reliabilityChart({ time_h: times, unreliability: failure }) {
+  const [height, horizon] = [74, times.at(-1)];
   const worst = failure.at(-1) || 1;
-  const points = failure.map((value, index) => [(100 * index) / (failure.length - 1), (100 * value) / worst]);
-  const floor = worst < 1e-5 ? `1−${worst.toExponential(0)}` : chance(worst).replace(" %", "");
+  const points = failure.map((value, index) => [(100 * times[index]) / horizon, (100 * value) / worst]);
+  const floor = worst < 1e-5 ? `1−${worst.toExponential(0)}` : chance(worst).slice(0, -2);
   return svg("svg.chart.curve", { height: height + 22, role: "img", "aria-label": "Reliability from now to the horizon" },
     gridLine(0, "100 %"),
     gridLine(height, floor),

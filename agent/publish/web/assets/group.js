@@ -2,7 +2,7 @@
 
 import { reliabilityChart, trendChart } from "./charts.js";
 import { html } from "./dom.js";
-import { UNKNOWN, brief, counted, duration, elapsed, hours, reading, seconds } from "./format.js";
+import { UNKNOWN, counted, duration, elapsed, hours, reading, seconds } from "./format.js";
 import { cardHead, figures, memberRow, outlookRows, pill } from "./parts.js";
 
 export function groupCard(card, now, pointer) {
@@ -12,7 +12,7 @@ export function groupCard(card, now, pointer) {
     html("div.plot", trendChart(card, now, pointer)),
     state && html("ul.members", card.members.map((member, place) => sensorRow(card, member, place))),
     reliability && html("div.outlook",
-      html("div.plot", reliabilityChart(card.curve, reliability.horizon_h)),
+      html("div.plot", reliabilityChart(card.curve)),
       figures([...outlookRows(reliability), learned(reliability)])),
     html("p.setup", setup(card).filter(Boolean).map((words) => html("span", words))));
 }
@@ -65,7 +65,7 @@ function setup({ spec, state, reliability, energy, standby }) {
     redundant && mode !== "hot" && reliability?.proof_test_h && `proof test every ${hours(reliability.proof_test_h)}`,
     spec.warmup > 0 && `warm-up ${duration(spec.warmup)}`,
     spec.peers.length > 0 && `peers ${spec.peers.join(", ")}`,
-    energy?.saved_share > 0 && `${brief(100 * energy.saved_share)} % energy saved`,
+    energy?.saved_share > 0 && `${Math.round(100 * energy.saved_share)}\u00a0% energy saved`,
     energy?.battery_life_h && `battery life ${hours(energy.battery_life_h)}`,
     standby && `automatic: ${standby.reason}`,
   ];

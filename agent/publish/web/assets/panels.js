@@ -1,7 +1,7 @@
 // The side panels: systems, work orders, advice and events.
 
 import { html } from "./dom.js";
-import { chance, clock, counted, elapsed, hours, seconds } from "./format.js";
+import { chance, clock, counted, elapsed, hours, seconds, timeToOutage } from "./format.js";
 import { bar, figures, findLink, pill } from "./parts.js";
 
 const TONES = [
@@ -33,8 +33,8 @@ const line = (...content) => html("div.heading", content);
 function system(item) {
   return html("li",
     line(html("b", item.name), pill(item.level)),
-    figures([[`Reliability, ${hours(item.horizon_h)}`, chance(item.unreliability)], ["Mean time to outage", hours(item.mttf_h)]]),
-    item.parts.some(([, part]) => part.criticality != null) && html("div.shares",
+    figures([[`Reliability over ${hours(item.horizon_h)}`, chance(item.unreliability)], ["Mean time to outage", timeToOutage(item.mttf_h)]]),
+    item.level !== "emergency" && item.parts.some(([, part]) => part.criticality != null) && html("div.shares",
       html("small", "Share of the risk"),
       item.parts.map(([name, { criticality }]) =>
         [html("span", name), bar(criticality ?? 0, "share"), html("span.number", `${Math.round(100 * criticality)} %`)])),

@@ -1,7 +1,7 @@
 // Small pieces that cards and panels share.
 
 import { html, svg } from "./dom.js";
-import { UNKNOWN, chance, hours } from "./format.js";
+import { UNKNOWN, chance, hours, timeToOutage } from "./format.js";
 
 // The NAMUR NE 107 categories, each with a shape of its own so that none rests on colour.
 export const STATUSES = {
@@ -50,18 +50,19 @@ export function cardHead(card, ...more) {
 }
 
 export function outlookRows(outlook) {
-  const within = (interval, format) => interval && `90 %: ${interval.map(format).join(" to ")}`;
+  const within = (interval, format) =>
+    interval && interval[0] !== interval[1] && `likely ${interval.map(format).join(" to ")}`;
   return [
-    [`Reliability, ${hours(outlook.horizon_h)}`, chance(outlook.unreliability),
+    [`Reliability over ${hours(outlook.horizon_h)}`, chance(outlook.unreliability),
       within(outlook.unreliability_interval?.slice().reverse(), chance)],
-    ["Availability", chance(outlook.unavailability)],
-    ["Mean time to outage", hours(outlook.mttf_h), within(outlook.mttf_h_interval, hours)],
+    [`Availability in ${hours(outlook.horizon_h)}`, chance(outlook.unavailability)],
+    ["Mean time to outage", timeToOutage(outlook.mttf_h), within(outlook.mttf_h_interval, hours)],
   ];
 }
 
 export function reasons(member) {
   const words = member.reasons.length ? member.reasons : member.status === "ok" ? [] : [STATUSES[member.status][0]];
-  return words.length > 0 && html("p.reasons", words.join("; "),
+  return words.length > 0 && html("p.reasons", member.role === "probation" && member.reasons.length > 0 && "earlier: ", words.join("; "),
     member.rules.length > 0 && html("small", `rules: ${member.rules.join(", ")}`));
 }
 

@@ -68,7 +68,7 @@ function diodeSymbol(label, diode, x, upper) {
   const tone = diode.failed ? "failed" : { ok: "sound", unknown: "unknown" }[diode.condition] ?? "warned";
   const notes = [
     diode.condition !== "ok" && diode.condition,
-    diode.current_a != null && fixed(diode.current_a, 1, "A"),
+    diode.current_a != null && diode.condition !== "open" && fixed(diode.current_a, 1, "A"),
     diode.junction_c != null && fixed(diode.junction_c, 0, "°C"),
   ].filter(Boolean);
   const top = y + 4 - 6.5 * notes.length;

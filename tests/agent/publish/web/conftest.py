@@ -1,0 +1,10 @@
+import pytest
+
+from tests.agent.publish.web.served import Served
+
+
+@pytest.fixture
+def served(tmp_path):
+    served = Served(tmp_path)
+    yield served
+    served.stop()
