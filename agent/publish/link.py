@@ -2,7 +2,6 @@
 
 import logging
 import os
-import queue
 import threading
 from collections.abc import Callable, Sequence
 from typing import BinaryIO, Protocol
@@ -10,6 +9,7 @@ from typing import BinaryIO, Protocol
 import msgspec
 
 from drivers.broker.message import Done, Listener, Message
+from drivers.common.inbox import Inbox
 
 
 class Link(Protocol):
@@ -51,7 +51,7 @@ class LineLink:
         self.connected = False
         self.problem: str | None = None
         self._out, self._will, self._on_connect = out, will, on_connect
-        self._bundles: queue.SimpleQueue[tuple[Sequence[Message], Done | None] | None] = queue.SimpleQueue()
+        self._bundles: Inbox[tuple[Sequence[Message], Done | None] | None] = Inbox()
         self._thread = threading.Thread(target=self._run, name="lines", daemon=True)
 
     def start(self) -> None:

@@ -1,6 +1,5 @@
 """Publishing a recording: with its own times, in order, and waiting for the broker rather than losing."""
 
-import queue
 from collections.abc import Sequence
 from functools import partial
 from typing import Self
@@ -16,6 +15,7 @@ from agent.publish.values import ValueWriter
 from agent.store.encoding import encode
 from drivers.broker.connection import Connection, Message
 from drivers.common.errors import BusError
+from drivers.common.inbox import Inbox
 
 _BUNDLE = 200  # well under the 1,000 that mosquitto queues for a subscriber
 _ATTEMPTS = 5
@@ -80,7 +80,7 @@ class RecordingPublisher:
             )
 
     def _send(self) -> int:
-        acknowledged: queue.SimpleQueue[int] = queue.SimpleQueue()
+        acknowledged: Inbox[int] = Inbox()
         self._connection.send(self._unsent, acknowledged.put)
         return acknowledged.get()  # the keep-alive ends a connection that has gone silent
 

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from agent.runtime.clock import Clock
+from drivers.common.inbox import Inbox
 
 Callback = Callable[[], object]
 _CALLS_PER_TURN = 200  # so that a flood of messages cannot keep the sampling waiting
@@ -20,7 +21,7 @@ def _nothing() -> None:
 class Loop:
     def __init__(self, clock: Clock) -> None:
         self.clock = clock
-        self._inbox: queue.SimpleQueue[Callback] = queue.SimpleQueue()
+        self._inbox: Inbox[Callback] = Inbox()
         self._woken_by: Callback = _nothing
         self._timers: list[tuple[float, int, float, object, Callback]] = []
         self._order = itertools.count()

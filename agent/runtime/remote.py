@@ -14,6 +14,7 @@ from agent.publish.topics import check_topic_name, root
 from agent.runtime.config import load_address, located
 from drivers.broker.connection import Connection, Message
 from drivers.common.errors import InputError, SparewatchError
+from drivers.common.inbox import Inbox
 
 
 def send_over_mqtt(path: Path, command: dict[str, Any], gateway: str | None, timeout: float) -> Reply:
@@ -28,7 +29,7 @@ def send_over_mqtt(path: Path, command: dict[str, Any], gateway: str | None, tim
         if key := address.commands.key(folder):
             command = sign(command, gateway, key)
     topic = root(address.mqtt.prefix, gateway) + "cmd"
-    replies: queue.SimpleQueue[Reply] = queue.SimpleQueue()
+    replies: Inbox[Reply] = Inbox()
 
     def hear(message: Message) -> None:
         with suppress(ValueError, RecursionError):

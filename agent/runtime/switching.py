@@ -10,6 +10,7 @@ from functools import partial
 from agent.core.messages import Event
 from agent.runtime.buses import ANSWER_SECONDS, Buses, describe
 from agent.runtime.loop import Loop
+from drivers.common.inbox import Inbox
 from drivers.protocols import Switch
 
 _FIRST_RETRY, _LAST_RETRY = 1.0, 60.0
@@ -48,7 +49,7 @@ class Switchboard:
     def __init__(self, loop: Loop, buses: Buses, report: Callable[[Event], None]) -> None:
         self._loop, self._buses, self._report = loop, buses, report
         self._unsettled: dict[Relay, None] = {}  # an ordered set
-        self._answers: queue.SimpleQueue[tuple[Relay, str | None, float]] = queue.SimpleQueue()
+        self._answers: Inbox[tuple[Relay, str | None, float]] = Inbox()
 
     @property
     def next_time(self) -> float:

@@ -23,6 +23,7 @@ from drivers.broker.message import Done, Listener, Message, filter_pattern
 from drivers.broker.settings import BrokerSettings
 from drivers.broker.window import MAX_IN_FLIGHT, Bundle, Window
 from drivers.common.errors import BusError
+from drivers.common.inbox import Inbox
 
 __all__ = ["Connection", "Message"]
 
@@ -136,7 +137,7 @@ class Connection:
 
     def deliver(self, message: Message, timeout: float) -> None:
         """Publish, and wait for the acknowledgement. Not for use in a callback."""
-        outcome: queue.SimpleQueue[int] = queue.SimpleQueue()
+        outcome: Inbox[int] = Inbox()
         self.publish(message, outcome.put)
         with suppress(queue.Empty):
             if outcome.get(timeout=timeout):

@@ -17,6 +17,7 @@ from agent.publish.sparkplug.metrics import Metric
 from agent.publish.sparkplug.session import NAMESPACE, WRAP, Session
 from agent.publish.sparkplug.settings import SparkplugSettings
 from drivers.broker.connection import Connection, Message
+from drivers.common.inbox import Inbox
 
 log = logging.getLogger(__name__)
 Update = tuple[str, Sequence[Metric]]  # a device, and metrics of it
@@ -55,7 +56,7 @@ class EdgeNode:
         self._lock = threading.Lock()
         self._may_speak = self._birth_wanted = self._leaving = self._stopping = False
         self._host_time = self._next_birth = float("-inf")
-        self._inbox: queue.SimpleQueue[Callable[[], object]] = queue.SimpleQueue()
+        self._inbox: Inbox[Callable[[], object]] = Inbox()
         self._thread = threading.Thread(target=self._run, name="sparkplug", daemon=True)
 
     @property

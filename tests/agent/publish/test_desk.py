@@ -44,7 +44,7 @@ def signing(tmp_path):
 
 
 def submit(gw, command):
-    replies = queue.SimpleQueue()
+    replies = queue.Queue()
     gw.publisher.submit(command, replies.put)
     return replies.get(timeout=30)
 

@@ -60,7 +60,7 @@ def test_an_exception_inside_paho_is_followed_by_a_new_connection(broker, connec
 
 
 def test_what_is_published_offline_is_reported_and_never_sent_later(broker, connect):
-    subscriber, outcomes = broker.subscribe(), queue.SimpleQueue()
+    subscriber, outcomes = broker.subscribe(), queue.Queue()
     with Proxy(broker.port) as link:
         connection = connect(link.url)
         link.silence()
@@ -80,7 +80,7 @@ def test_what_is_published_offline_is_reported_and_never_sent_later(broker, conn
 def test_paho_is_given_a_small_window_and_an_urgent_message_passes_the_rest(broker, connect, monkeypatch):
     handed, put = [], BufferedClient.put
     monkeypatch.setattr(BufferedClient, "put", lambda *call: (handed.append(call[1].topic), put(*call))[1])
-    subscriber, outcomes = broker.subscribe("urgent"), queue.SimpleQueue()
+    subscriber, outcomes = broker.subscribe("urgent"), queue.Queue()
     with Proxy(broker.port) as link:
         connection = connect(link.url)
         link.silence()
@@ -105,7 +105,7 @@ def test_every_length_of_packet_arrives_intact(broker, connect):
 
 
 def test_message_ids_wrap_around(broker, connect):
-    outcomes = queue.SimpleQueue()
+    outcomes = queue.Queue()
     connect(broker.url).send([Message("a", b"")] * 66_000, outcomes.put)
     assert outcomes.get(timeout=120) == 66_000
 
@@ -152,7 +152,7 @@ def test_subscriptions_return_after_a_restart_and_end_when_asked(broker, connect
 
 @pytest.mark.parametrize("qos", [0, 1])
 def test_it_listens_at_the_qos_asked_for(broker, connect, qos):
-    connection, heard = connect(broker.url, listen_qos=qos), queue.SimpleQueue()
+    connection, heard = connect(broker.url, listen_qos=qos), queue.Queue()
     connection.subscribe("a", heard.put)
     connection.publish(Message("a", b""))
     assert heard.get(timeout=30).qos == qos
