@@ -9,8 +9,6 @@ from numpy.typing import ArrayLike, NDArray
 from agent.analytics.chains import Floats, long_run, transition_probabilities
 from agent.analytics.markov_states import Rates, States, discovery_rate
 
-__all__ = ["MODES", "Figures", "StandbyModel", "evaluate"]
-
 MODES = ("cold", "warm", "hot", "alternate")
 _ENTRIES_AT_ONCE = 1 << 15  # keeps the matrices in the cache, and memory flat however many groups
 

@@ -8,8 +8,6 @@ from numpy.typing import ArrayLike
 from agent.analytics.chains import Floats, long_run, power
 from agent.analytics.markov import Figures
 
-__all__ = ["evaluate_steps"]
-
 
 def evaluate_steps(
     steps: ArrayLike, *, members: int, failure: float, repair: float, crews: int, healthy: int

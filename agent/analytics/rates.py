@@ -9,8 +9,6 @@ from numpy.typing import ArrayLike
 
 from agent.analytics.chains import Floats
 
-__all__ = ["Estimate", "combined_interval", "learn_rate"]
-
 _NORMAL_SCORES = {0.05: -1.6448536269514722, 0.95: 1.6448536269514722, 0.5: 0.0}
 _NEARLY_NORMAL = 1e5  # from this shape on, the first guess at a quantile is right to nine digits
 

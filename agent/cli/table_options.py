@@ -16,6 +16,8 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "help": "The line with the column names; 0 for none.",
     },
     "sheet": {"metavar": "NAME", "help": "The sheet of an xlsx file, by name or number."},
+}
+_TIME_OPTIONS: dict[str, dict[str, Any]] = {
     "date_format": {
         "metavar": "FORMAT",
         "help": "dmy, mdy, ymd, a pattern like '%d.%m.%Y %H:%M', unix, unix-ms, excel, seconds or ms.",
@@ -26,14 +28,22 @@ _OPTIONS: dict[str, dict[str, Any]] = {
 
 def table_options(command: Callable[..., Any]) -> Callable[..., Any]:
     """Adds the reader's options, which reach the command as one argument, `table_options`."""
+    return _add(command, _OPTIONS)
 
+
+def timed_table_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """The same, for a table with dates in it."""
+    return _add(command, _OPTIONS | _TIME_OPTIONS)
+
+
+def _add(command: Callable[..., Any], options: dict[str, dict[str, Any]]) -> Callable[..., Any]:
     @functools.wraps(command)
     def gathered(*arguments: Any, **given: Any) -> Any:
         from agent.inputs.tables import TableOptions
 
-        options = TableOptions(**{name: given.pop(name) for name in _OPTIONS})
-        return command(*arguments, table_options=options, **given)
+        chosen = TableOptions(**{name: given.pop(name) for name in options})
+        return command(*arguments, table_options=chosen, **given)
 
-    for name, settings in reversed(_OPTIONS.items()):
+    for name, settings in reversed(options.items()):
         click.option("--" + name.replace("_", "-"), **settings)(gathered)
     return gathered

@@ -16,8 +16,6 @@ from agent.core.specs import GroupSpec
 from agent.core.standby.confidence import PROBATION_READINGS
 from agent.core.upkeep.rhythm import DETECTION_PERIODS, rhythm
 
-__all__ = ["Reliability", "estimate", "group_model", "reliability_curve"]
-
 Interval = tuple[float | None, float | None]
 _HOUR = 3600.0
 _GROUPS_AT_ONCE = 512

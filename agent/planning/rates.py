@@ -11,8 +11,6 @@ from drivers.common.settings import Settings
 if TYPE_CHECKING:
     from agent.core.estimates import Reliability
 
-__all__ = ["Measured", "Rate", "Rates"]
-
 
 class Measured(Settings, frozen=True):
     """`{ group = "tank" }`. Without `state_dir`, the one at the top of the file applies."""

@@ -3,8 +3,7 @@
 import numpy as np
 from skfuzzy import control
 
-from agent.analytics.fuzzy.scikit import from_skfuzzy
-from agent.inputs.rules import rules_toml
+from agent.api import from_skfuzzy, rules_toml
 
 noise = control.Antecedent(np.arange(30, 91), "noise")
 health = control.Consequent(np.linspace(0, 1, 101), "health")

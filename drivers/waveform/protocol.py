@@ -8,8 +8,6 @@ from numpy.typing import NDArray
 
 from drivers.protocols import Device
 
-__all__ = ["WAVEFORMS", "Block", "Waveform"]
-
 WAVEFORMS = "sparewatch.waveforms"
 
 

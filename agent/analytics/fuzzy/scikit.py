@@ -15,8 +15,6 @@ from agent.analytics.fuzzy.rulebase import Rule, RuleBase
 from agent.analytics.fuzzy.sampling import from_samples, to_samples, unknown_value
 from agent.analytics.fuzzy.variables import Floats, Variable, not_optional
 
-__all__ = ["ScikitEngine", "from_skfuzzy", "to_skfuzzy"]
-
 _MINIMA = (np.fmin, np.minimum, min)
 _MAXIMA = (np.fmax, np.maximum, max, control.accumulation_max)
 

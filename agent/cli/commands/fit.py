@@ -7,7 +7,7 @@ import click
 
 from agent.cli.options import FILE, json_option, plot_option
 from agent.cli.sweeps import Amount
-from agent.cli.table_options import table_options as with_table_options
+from agent.cli.table_options import timed_table_options
 from drivers.common.durations import parse_hours
 
 
@@ -17,7 +17,7 @@ from drivers.common.durations import parse_hours
 @click.option("--status", metavar="COLUMN", help="Whether it failed: failed or censored, 1 or 0.")
 @click.option("--unit", type=click.Choice(["s", "min", "h", "d", "w", "y"]), help="Of the ages.")
 @click.option("--confidence", type=Amount(0.5, 0.9999), default=0.9, help="Of the intervals.")
-@with_table_options
+@timed_table_options
 @plot_option
 @json_option
 def command(

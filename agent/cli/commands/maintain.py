@@ -8,7 +8,7 @@ import click
 from agent.cli.options import FILE, HOURS, json_option, plot_option, seed_option
 from agent.cli.output import print_json, printable, progress
 from agent.cli.sweeps import FAILURE_RATE, sweep_values
-from agent.cli.table_options import table_options as with_table_options
+from agent.cli.table_options import timed_table_options
 from drivers.common.errors import InputError
 
 _TABLES = (".csv", ".tsv", ".txt", ".xlsx")
@@ -22,7 +22,7 @@ _TABLES = (".csv", ".tsv", ".txt", ".xlsx")
 @click.option("--events", multiple=True, metavar="TYPE", help="History: a type of event to count.")
 @click.option("--group", metavar="NAME", help="History: use only this group.")
 @click.option("--window", type=HOURS, help="History: how far to look on each side of an action.")
-@with_table_options
+@timed_table_options
 @seed_option
 @plot_option
 @json_option

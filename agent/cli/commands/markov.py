@@ -20,7 +20,12 @@ _SWEEPABLE = (
 
 
 @click.command()
-@click.option("--standby", type=click.Choice(["cold", "warm", "hot", "alternate"]), default="cold")
+@click.option(
+    "--standby",
+    type=click.Choice(["cold", "warm", "hot", "alternate"]),
+    default="cold",
+    help="How a spare waits.",
+)
 @click.option("--spares", type=click.IntRange(0, 100), default=1, help="Sensors beside the active one.")
 @click.option("--healthy", type=click.IntRange(min=0), help="Healthy sensors at the start.  [default: all]")
 @click.option("--crews", type=click.IntRange(1, 1000), default=2, help="Repairs that can go on at once.")

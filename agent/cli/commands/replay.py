@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 from agent.cli.options import FILE, SECONDS, json_option, plot_option
-from agent.cli.table_options import table_options
+from agent.cli.table_options import timed_table_options
 from drivers.common.errors import InputError
 
 
@@ -53,7 +53,7 @@ def _range(ctx: click.Context, param: click.Parameter, written: str | None) -> t
     "--hold/--no-hold", default=None, help="Long format: a value stands until the sensor's next row."
 )
 @click.option("--skip-bad-rows", is_flag=True, help="Leave out rows with no time or too many cells.")
-@table_options
+@timed_table_options
 def command(*, as_json: bool, out: Path | None, plot: Path | None, **inputs: Any) -> None:
     """Show what the agent would have done with a recording.
 

@@ -13,8 +13,6 @@ import numpy as np
 
 from agent.analytics.chains import Floats
 
-__all__ = ["Delay", "History", "align", "estimate_delay", "simulate_rollouts"]
-
 _GRID = 2000
 _RESAMPLES = 60
 _ENOUGH_TO_RESAMPLE = 5  # actions

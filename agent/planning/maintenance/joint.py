@@ -10,8 +10,6 @@ from numpy.typing import NDArray
 from agent.analytics.chains import Floats
 from agent.planning.maintenance.joint_model import Choice, JointProblem, Process
 
-__all__ = ["JointProblem", "Plan", "solve"]
-
 Choices = NDArray[np.int16]  # indexes Process.choices, shaped (healthy, supply)
 _TIE = 1e-12
 _INTERVALS_TRIED = 8

@@ -10,8 +10,6 @@ from scipy import optimize, special
 from agent.analytics.chains import Floats
 from agent.core.messages import Flags
 
-__all__ = ["Exponential", "Lives", "Weibull", "fit_exponential", "fit_weibull"]
-
 Interval = tuple[float, float]
 _LOG_SHAPES = (-6.0, 9.0)
 _FARTHEST = 64.0  # in logarithms: an interval that has not closed by here is open

@@ -13,8 +13,6 @@ from numpy.typing import ArrayLike
 
 from agent.analytics.chains import Floats
 
-__all__ = ["Action", "ActionAdvice", "Advice", "Life", "Problem", "Spare", "advise", "sensitivity"]
-
 _CERTAIN = 1e300  # a finite stand-in for a cumulative hazard that overflows
 
 

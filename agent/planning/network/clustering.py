@@ -12,8 +12,6 @@ from agent.planning.network.radio import Field, Lifetime
 from agent.planning.network.search.methods import ONE_OBJECTIVE
 from agent.planning.network.search.problem import Genomes, Rng, Run
 
-__all__ = ["Clustering", "HeadChoice", "find_clusters"]
-
 MAX_CLUSTERS = 200
 MAX_WORK = 2e10  # evaluations × nodes × clusters
 _KMEANS_STARTS = 30

@@ -17,8 +17,6 @@ from agent.planning.network.search.problem import POPULATION, Genomes, Populatio
 from agent.planning.network.topologies import Goal, Topologies
 from drivers.common.errors import InputError
 
-__all__ = ["Design", "Designer", "Outcome"]
-
 BEST_FOR_ONE, BEST_FOR_TWO = "ga-random", "nsga2"
 ENUMERATED_BY_DEFAULT, MAX_ENUMERATED = 16, 21  # candidate links
 _CHECKED_ON_FRONT = 30  # where the search's own figures are only approximate

@@ -12,8 +12,6 @@ from agent.planning.network.graph import Block, Floats, Network, joints, needed_
 from agent.planning.network.ordering import Order, order_links
 from agent.planning.network.sampling import Sampler
 
-__all__ = ["MAX_STATES", "Effort", "Reliability", "solve"]
-
 MAX_STATES = 150_000_000
 CONFIDENCE = 0.95
 _KEPT_STATES = 20_000_000  # a larger diagram is not held in memory, so its losses are sampled

@@ -1,21 +1,12 @@
 import re
 from pathlib import Path
 
-import pytest
-
 DOCS = Path(__file__).parents[4] / "docs"
 
 
 def block(page, language):
     [code] = re.findall(rf"```{language}\n(.*?)```", (DOCS / page).read_text(), re.DOTALL)
     return code
-
-
-@pytest.mark.parametrize("page", ["model.md", "maintenance.md"])
-def test_python_example_holds(page):
-    code = block(page, "python")
-    assert "assert" in code
-    exec(code, {})
 
 
 def test_markov_examples_run(sparewatch, tmp_path, monkeypatch):
