@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 import click
 
 from agent.cli.options import FILE, HOURS, json_option, plot_option
-from agent.cli.table_options import table_options as with_table_options
+from agent.cli.table_options import timed_table_options
 from drivers.common.errors import InputError
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -57,7 +57,7 @@ def _column(name: str, what: str) -> Callable[[F], F]:
     "--fit", type=_POSITIVE, metavar="N", help="The data sheet's failures in 10⁹ hours, for the handbook's."
 )
 @click.option("--horizon", type=HOURS, default="1y", help="The time over which reliability is given.")
-@with_table_options
+@timed_table_options
 @plot_option
 @json_option
 def command(file: Path, plot: Path | None, as_json: bool, **options: Any) -> None:

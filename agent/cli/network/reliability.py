@@ -21,7 +21,7 @@ MAX_DRAWS = 2e10  # samples × links
 @click.command("reliability")
 @click.argument("edges", type=FILE)
 @click.option("--from", "source", metavar="NODE", help="With --to: these two must reach each other.")
-@click.option("--to", "sink", metavar="NODE")
+@click.option("--to", "sink", metavar="NODE", help="With --from.")
 @click.option("--terminals", metavar="A,B,C", help="These must reach each other.  [default: every node]")
 @click.option("--link", type=CHANCE, metavar="P", help="The reliability of links without a p of their own.")
 @node_option
