@@ -6,6 +6,7 @@ With an argument, one of the longer comparisons of methods instead: small, links
 import json
 import os
 import resource
+import signal
 import subprocess
 import sys
 import tempfile
@@ -24,6 +25,7 @@ from agent.planning.network.search.problem import Run
 from agent.planning.network.topologies import Goal, Topologies
 from tests.agent.planning.network.samples import evaluations_to_reach, network_of, offered
 from tests.bench.harness import REFERENCE, ROOT, cpu_seconds, peer_python, row
+from tests.bench.network_peers import CPU_LIMIT
 
 PEERS = {
     "graphillion": ("graphillion==2.1",),
@@ -49,7 +51,13 @@ def exact_solver():
         seconds = cpu_seconds(lambda network=network, terminals=terminals: solve(network, terminals))
         peers = []
         for peer in ("Graphillion",) if everyone else ("Graphillion", "RePyability"):
-            value, taken = ask(peer.lower(), edges=network.ends.tolist(), link=0.9, terminals=terminals)
+            try:
+                value, taken = ask(peer.lower(), edges=network.ends.tolist(), link=0.9, terminals=terminals)
+            except subprocess.CalledProcessError as error:
+                if error.returncode not in (-signal.SIGKILL, -signal.SIGXCPU):
+                    raise
+                peers.append(f"{peer} stopped after {CPU_LIMIT} s")
+                continue
             assert abs(value - ours) < 1e-9, (peer, value, ours)
             peers.append(f"{peer} {taken:.2f} s")
         work = f"{side}×{side} grid, rows shuffled, {'all' if everyone else 'two'}-terminal"

@@ -1,8 +1,11 @@
 """Runs in a peer's own environment: a JSON job on stdin, a JSON answer on stdout."""
 
 import json
+import resource
 import sys
 import time
+
+CPU_LIMIT = 10  # seconds for an exact solver, with its imports
 
 
 def graphillion(job):
@@ -10,7 +13,9 @@ def graphillion(job):
 
     edges = [tuple(edge) for edge in job["edges"]]
     start = time.process_time()
-    GraphSet.set_universe(edges)
+    # Breadth first from a corner suits a grid, and ours gets no such hint.
+    corner = min(job["terminals"], key=lambda node: sum(node in edge for edge in edges))
+    GraphSet.set_universe(edges, traversal="bfs", source=corner)
     value = GraphSet.reliability(dict.fromkeys(edges, job["link"]), job["terminals"])
     return value, time.process_time() - start
 
@@ -65,4 +70,6 @@ def pymoo(job):
 
 
 if __name__ == "__main__":
+    if sys.argv[1] != "pymoo":
+        resource.setrlimit(resource.RLIMIT_CPU, (CPU_LIMIT, CPU_LIMIT))
     print(json.dumps(globals()[sys.argv[1]](json.load(sys.stdin))))

@@ -22,7 +22,7 @@ _METHODS = (*SEARCHES, "kmeans", "leach")
 @click.command("cluster")
 @click.argument("layout", type=FILE)
 @click.option("--clusters", type=click.IntRange(min=1), help="How many.  [default: √(nodes / 2)]")
-@click.option("--method", type=click.Choice(_METHODS), default="hybrid")
+@click.option("--method", type=click.Choice(_METHODS), default="ga-tournament")
 @click.option(
     "--objective",
     type=click.Choice(["energy", "lifetime", "distance"]),

@@ -7,7 +7,7 @@ which goes on for as long as it is cheap beside the work that it may save.
 
 import heapq
 from collections.abc import Iterator
-from itertools import islice
+from itertools import islice, permutations
 from typing import NamedTuple
 
 import networkx as nx
@@ -47,8 +47,10 @@ def order_links(block: Block, max_states: float) -> Order:
         return _as_links(block, list(range(len(block.nodes))))
     graph = nx.Graph(block.ends.tolist())
     neighbours = [sum(1 << other for other in graph[node]) for node in range(len(graph))]
-    starts = _far_apart(graph, int(block.terminal.argmax()))
-    sweeps = [[start, *(node for _, node in nx.bfs_edges(graph, start))] for start in starts]
+    landmarks = _far_apart(graph, int(block.terminal.argmax()))
+    starts = list(landmarks)
+    # Outwards from one landmark, and along each wave from the side of another.
+    sweeps = [np.lexsort(pair).tolist() for pair in permutations(landmarks.values(), 2)]
     found = [(_as_links(block, nodes), nodes) for nodes in sweeps]
     for beam in _BEAMS:
         best = min((order for order, _ in found), key=lambda order: order.work)
@@ -70,15 +72,15 @@ def order_links(block: Block, max_states: float) -> Order:
     return min((order for order, _ in found), key=lambda order: order.work)
 
 
-def _far_apart(graph: nx.Graph, first: int) -> list[int]:
-    """Up to five nodes, each as far as can be from those before it."""
-    chosen = [first]
-    nearest = dict.fromkeys(graph, len(graph))
-    for _ in range(min(4, len(graph) // 4)):
-        for node, hops in nx.single_source_shortest_path_length(graph, chosen[-1]).items():
-            nearest[node] = min(nearest[node], hops)
-        chosen.append(max(nearest, key=lambda node: (nearest[node], -graph.degree[node])))
-    return chosen
+def _far_apart(graph: nx.Graph, node: int) -> dict[int, Ints]:
+    """Two to five nodes, each as far as can be from those before it, with every node's hops from them."""
+    landmarks: dict[int, Ints] = {}
+    degrees = [graph.degree[other] for other in range(len(graph))]
+    for _ in range(min(5, 1 + len(graph) // 4)):
+        hops = nx.single_source_shortest_path_length(graph, node)
+        landmarks[node] = np.array([hops[other] for other in range(len(graph))])
+        node = int(np.lexsort((degrees, -np.min(list(landmarks.values()), axis=0)))[0])
+    return landmarks
 
 
 def _members(bits: int) -> Iterator[int]:

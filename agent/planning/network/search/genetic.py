@@ -37,9 +37,10 @@ def at_random(costs: Floats, count: int, rng: Rng) -> Ints:
 SELECTIONS: dict[str, Selection] = {"roulette": roulette, "tournament": tournament, "random": at_random}
 
 
-def breed(run: Run, population: Population, parents: Ints) -> Population:
+def breed(run: Run, population: Population, parents: Ints, most: float = 0.6) -> Population:
+    """The first half of `parents` each take up to the share `most` from a mate in the second half."""
     first, second = np.split(population.genomes[parents], 2)
-    children = run.problem.cross(first, second, run.rng.uniform(0, 0.6, len(first)), run.rng)
+    children = run.problem.cross(first, second, run.rng.uniform(0, most, len(first)), run.rng)
     return run.judge(run.mutate_some(children, _MUTATION_RATE))
 
 

@@ -4,7 +4,9 @@ import numpy as np
 
 from agent.planning.network.graph import Floats, Ints
 from agent.planning.network.search.genetic import breed, tournament
-from agent.planning.network.search.problem import POPULATION, Population, Run
+from agent.planning.network.search.problem import POPULATION, Population, Rng, Run
+
+_MATING_REACH = 10
 
 
 def crowded_order(costs: Floats) -> Ints:
@@ -37,8 +39,17 @@ def nsga2(run: Run) -> None:
     population = survivors(run.begin(), POPULATION)
     while not run.finished:
         places = np.arange(len(population.costs), dtype=float)
-        parents = tournament(places, 2 * POPULATION, run.rng, size=2)
-        population = survivors(population.plus(breed(run, population, parents)), POPULATION)
+        chosen = tournament(places, POPULATION, run.rng, size=2)
+        parents = np.concatenate([chosen, _mates(population.costs, chosen, run.rng)])
+        population = survivors(population.plus(breed(run, population, parents, most=1)), POPULATION)
+
+
+def _mates(costs: Floats, chosen: Ints, rng: Rng) -> Ints:
+    """From nearby along the front: the children of its far ends are seldom any good."""
+    along = np.argsort(costs[:, 0], kind="stable")
+    steps = rng.integers(1, _MATING_REACH + 1, len(chosen)) * rng.choice([-1, 1], len(chosen))
+    mates: Ints = along[np.clip(np.argsort(along)[chosen] + steps, 0, len(along) - 1)]
+    return mates
 
 
 def hypervolume(costs: Floats, reference: tuple[float, float]) -> float:
