@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pytest
 
+from agent.store.reader import StoreReader
 from sim_hw.waiting import wait_until
 from tests.bench.harness import peer_python
 from tests.hil.proxy import Proxy
@@ -91,6 +92,11 @@ def host(broker):
     host.process.wait()
 
 
+def saved_bd_seq(agent):
+    with StoreReader(agent.folder / "state") as store:
+        return store.document("sparkplug")
+
+
 def test_a_whole_session_with_rebirth_reconnection_reload_crash_and_stop(agent, broker, host):
     with Proxy(broker.port) as proxy:
         agent.start(f'{NODE}[mqtt]\nurl = "mqtt://127.0.0.1:{proxy.port}"\n{TANK}')
@@ -111,7 +117,7 @@ def test_a_whole_session_with_rebirth_reconnection_reload_crash_and_stop(agent, 
             host.next("NDEATH")
             host.next("NBIRTH")
             host.next("DDATA")
-        agent.run_for(25)
+        wait_until(lambda: saved_bd_seq(agent) == 3)
         agent.kill()
         host.next("NDEATH")
         agent.start()
@@ -155,6 +161,7 @@ def test_births_wait_for_the_primary_host_and_end_with_it(agent, host):
     agent.start(f'{NODE}primary_host_id = "scada"\n{TANK}')
     wait_until(lambda: "wait for the primary host" in agent.log)
     host.ask_for_rebirth()
+    host.next("NCMD")
     for nonsense in ("ONLINE", "[" * 5000, b"\xff", {"online": True, "timestamp": 4}):
         agent.subscriber.publish("spBv1.0/STATE/scada", nonsense)
     agent.run_for(10)

@@ -86,7 +86,7 @@ def _one_line(text: str) -> str:
 
 
 def _headline(fleet: FleetView, place: str, problem: str | None) -> list[Text]:
-    lines = [Text(_one_line(f"{len(fleet.gateways)} gateway(s) under {place} at {_minute(fleet.ts)} UTC"))]
+    lines = [Text(_one_line(f"{fleet.ts[11:19]} UTC: {len(fleet.gateways)} gateway(s) under {place}"))]
     if problem:
         lines.insert(0, Text(_one_line(f"NOT CURRENT: {problem}"), style="bold white on red"))
     if fleet.gateways:
