@@ -10,6 +10,7 @@ from agent.core.layout import Layout
 from agent.core.messages import Flags, Floats, Ints
 
 MOVED_ON = 2.0  # tolerances
+UNMENDED = 0.7  # of the difference for which a sensor failed
 
 
 class Panel:
@@ -74,6 +75,9 @@ class Panel:
             r.dispute[anyone.place[proven]] = 0
             heard |= (np.abs(r.last - r.unproven) > MOVED_ON * r.tolerance_at(r.unproven))[anyone.place]
         heard &= np.isnan(residual)
+        # A tolerance that grows with the reading can swallow an offset, which is no repair.
+        unmended = ~self._serving & (np.abs(r.last - r.last[place]) > UNMENDED * r.failed_by)
+        residual = np.where(unmended, np.maximum(residual, MOVED_ON), residual)
         return Comparison(np.where(heard, anyone.place, place), np.where(heard, anyone.residual, residual))
 
     def _outvoted(self, residual: Floats, place: Ints, peer_distance: Floats | None) -> Floats:

@@ -77,7 +77,7 @@ class _Words:
         return f"{text} while {self._partner} reads {self.amount(self._theirs)}"
 
     def difference(self) -> str:
-        if not self._evidence[e.RESIDUAL] > AGREES - 0.1 or self._evidence[e.STUCK] >= 0.9:
+        if not self._evidence[e.RESIDUAL] > AGREES or self._evidence[e.STUCK] >= 0.9:
             return ""
         if self._partner is None:
             return "read differently from the others, and no sensor has confirmed it since"

@@ -20,7 +20,18 @@ LEARNED = (
     "changes",
 )
 # What is held against it. A repair clears it.
-SUSPICIONS = ("run", "shift", "hold", "shift_age", "noise", "unrest", "apart_for", "dispute", "unproven")
+SUSPICIONS = (
+    "run",
+    "shift",
+    "hold",
+    "shift_age",
+    "noise",
+    "unrest",
+    "apart_for",
+    "dispute",
+    "failed_by",
+    "unproven",
+)
 
 
 def _starts(value: float) -> Any:
@@ -67,6 +78,7 @@ class Records:
     unrest: Floats = _starts(0.0)  # its recent mean step beside a partner
     apart_for: Floats = _starts(0.0)  # comparisons with an unexplained difference
     dispute: Floats = _starts(0.0)  # the smoothed residual that nothing explains, in tolerances
+    failed_by: Floats = _starts(np.inf)  # the difference that its jump had made when it failed
     unproven: Floats = _starts(np.nan)  # its reading when it failed on the word of a motionless partner
 
     def __init__(self, matrix: Floats) -> None:

@@ -85,6 +85,8 @@ class Scorer:
         if by_operator or read_wrong:
             records.dispute[sensor] = comparison.DISPUTE_CEILING
         jumped_once = evidence[e.OWN_JUMP] > 0.5 and evidence[e.NOISE] < 1.5 and not by_operator
+        difference = abs(records.last[sensor] - records.last[partner])
+        records.failed_by[sensor] = difference if jumped_once else np.inf
         witness_was_still = records.run[partner] >= history.SLEEP_JUMP_HOLD
         records.unproven[sensor] = records.last[sensor] if jumped_once and witness_was_still else np.nan
 

@@ -134,6 +134,17 @@ def test_sensor_that_read_wrong_does_not_recover_just_because_its_witness_died()
     rig.run_until("recovered")
 
 
+def test_offset_that_a_wider_tolerance_swallows_is_no_repair():
+    rig = settled(tolerance_pct=5, high=1000)
+    rig.broken["a"] = offset(8)
+    rig.run_until("failover")
+    rig.ramp(1)
+    rig.run(300)
+    assert rig.told("recovered") == []
+    rig.broken.clear()
+    rig.run_until("recovered")
+
+
 def test_start_up_raises_no_alarm():
     rig = Rig()
     rig.broken = {"a": silent, "b": silent}
