@@ -3,7 +3,7 @@ BIN := .venv/bin
 TEST_PACKAGES := mosquitto mosquitto-clients socat mbpoll ngspice scram chromium openssl systemd udev shellcheck
 BENCHMARKS ?= $(patsubst tests/bench/bench_%.py,%,$(sort $(wildcard tests/bench/bench_*.py)))
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test lint bench schemas clean
 
 demo: .venv/installed
 	@.ci/system-packages mosquitto || echo "The demo runs without a broker."
@@ -23,6 +23,9 @@ bench: .venv/installed-dev
 	@.ci/system-packages $(TEST_PACKAGES)
 	@echo "| Work | Sparewatch | Peer | Target |"; echo "|---|---|---|---|"
 	@set -e; for name in $(BENCHMARKS); do OPENBLAS_NUM_THREADS=1 $(BIN)/python -m tests.bench.bench_$$name; done
+
+schemas: .venv/installed-dev
+	$(BIN)/sparewatch schema --out docs/schemas
 
 clean:
 	rm -rf .venv .venv-peers
