@@ -68,7 +68,9 @@ def staged(speed: float, web_port: int | None) -> Iterator[Stage]:
         agent.loop.every(PERIOD, lambda: script.step(clock.wall()))
         stack.enter_context(plant.meter)
         stack.enter_context(agent.in_background())
-        yield Stage(plant, script, inbox, f"http://127.0.0.1:{web_port}/", broker and broker.port, note)
+        yield Stage(
+            plant, script, inbox, f"http://127.0.0.1:{web_port}/", broker.port if broker else None, note
+        )
 
 
 def _start_broker(stack: ExitStack, inbox: Inbox) -> tuple[Broker | None, str]:
@@ -77,7 +79,7 @@ def _start_broker(stack: ExitStack, inbox: Inbox) -> tuple[Broker | None, str]:
     try:
         broker = stack.enter_context(Broker())
         broker.subscribe().client.message_callback_add(
-            "sparewatch/demo/#", lambda _, __, got: inbox.receive(got.topic, got.payload)
+            "sparewatch/demo/#", lambda _, __, got: inbox.receive(got.topic, bytes(got.payload))
         )
     except (SparewatchError, OSError):
         return None, "No broker: mosquitto did not start."

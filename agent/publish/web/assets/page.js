@@ -59,7 +59,7 @@ function drawCards() {
   const { cards, time, page, pages, found } = overview;
   const step = (to, words) => to >= 1 && to <= pages ? html("a.chip", { href: linkWith({ page: to }) }, words) : html("span");
   const pager = () => pages > 1 && html("div.pager",
-    step(page - 1, "← Worse"), html("span.faint", `Page ${page} of ${pages} · ${found.toLocaleString("en")}, worst first`), step(page + 1, "Better →"));
+    step(page - 1, "← Previous"), html("span.faint", `Page ${page} of ${pages}, worst first`), step(page + 1, "Next →"));
   show(element("cards"),
     pager(),
     cards.map((card) => (card.kind === "group" ? groupCard(card, time, pointer) : rectifierCard(card))),

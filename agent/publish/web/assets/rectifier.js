@@ -13,11 +13,11 @@ export function rectifierCard(card) {
   return html(`article.card.${card.condition}`, { "data-name": card.name },
     cardHead(card, html("small", "three-phase rectifier")),
     Object.entries(state?.sensors ?? {}).map(([name, bridge]) => [
-      html("div.bridge", diagram(name, bridge), measurements(bridge)),
       html("ul.members", memberRow(name, bridge, {
         note: bridge.idle ? "bridge, no load" : "bridge",
         measured: ["output", html("span.number", fixed(bridge.vdc, 1, "V"))],
       })),
+      html("div.bridge", diagram(name, bridge), measurements(bridge)),
     ]),
     reliability && html("div.outlook", figures(outlookRows(reliability))));
 }
@@ -37,7 +37,7 @@ function measurements(bridge) {
 function diagram(name, bridge) {
   const diodes = Object.entries(bridge.diodes);
   const perArm = Math.max(diodes.length / 6, 1);
-  const pitch = perArm > 1 ? 74 : 100;
+  const pitch = 100;
   const leg = perArm * pitch + (perArm > 1 ? 16 : 0);
   const legAt = (phase) => LEFT + 24 + phase * leg;
   const width = legAt(3) + 14;
@@ -52,7 +52,7 @@ function diagram(name, bridge) {
   const arms = PHASES.flatMap((phase, index) => ["+", "-"].flatMap((side) =>
     diodes.filter(([, diode]) => diode.arm === phase + side)
       .map(([label, diode], place) => diodeSymbol(label, diode, legAt(index) + place * pitch, side === "+"))));
-  return html("div.diagram",
+  return html(`div.diagram${perArm > 1 ? ".wide" : ""}`,
     svg(`svg${bridge.awake ? "" : ".asleep"}`, { viewBox: `0 0 ${width} 200`, width, role: "img", "aria-label": `Diagram of bridge ${name}` },
       svg("path.wire", { d: `M${legAt(0)} ${TOP}H${width - 34}M${legAt(0)} ${BOTTOM}H${width - 34}` }),
       svg("text", { x: width - 29, y: TOP + 4 }, "DC+"),
@@ -67,7 +67,7 @@ function diodeSymbol(label, diode, x, upper) {
   const [from, to] = upper ? [TOP, MIDDLE] : [MIDDLE, BOTTOM];
   const tone = diode.failed ? "failed" : { ok: "sound", unknown: "unknown" }[diode.condition] ?? "warned";
   const notes = [
-    diode.condition !== "ok" && diode.condition,
+    !["ok", "unknown"].includes(diode.condition) && diode.condition,
     diode.current_a != null && diode.condition !== "open" && fixed(diode.current_a, 1, "A"),
     diode.junction_c != null && fixed(diode.junction_c, 0, "°C"),
   ].filter(Boolean);

@@ -63,7 +63,7 @@ def launch(tmp_path):
 
 def check_story(output):
     assert re.search(".*".join(map(re.escape, STORY)), output, re.DOTALL), output
-    assert float(re.search(r"worst good one was ([\d.]+)", output)[1]) <= 2 * TOLERANCE
+    assert float(re.search(r"worst good one was ([\d.]+)", output)[1]) <= TOLERANCE
 
 
 def test_the_whole_story_reaches_a_subscriber(launch, broker):

@@ -134,7 +134,7 @@ def test_many_groups_can_be_paged_and_searched(page, served):
     served.start("".join(pair(f"g{number}", period="1h") for number in range(30)))
     page.goto(f"{served.url}#page=2")
     expect(page.locator("article")).to_have_count(12)
-    page.get_by_text("Better").first.click()
+    page.get_by_text("Next").first.click()
     expect(page.locator("article")).to_have_count(6)
     page.locator("#find").fill("g27")
     expect(page.locator("article h2")).to_have_text(["g27"])

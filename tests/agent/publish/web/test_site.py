@@ -134,10 +134,8 @@ def test_a_broker_that_is_down_shows_but_is_no_reason_to_restart(served):
 
 def test_metrics_parse_and_agree_with_what_is_published(served):
     name, sensor = 'ta"nk\\ {x}', 'a"} 1\\n'
-    served.start(
-        pair(name, sensor, fault=SILENT)
-        + (DOCS / "examples/status-page.toml").read_text().split("\n\n", 3)[3]
-    )
+    example = (DOCS / "examples/status-page.toml").read_text(encoding="utf-8")
+    served.start(pair(name, sensor, fault=SILENT) + example[example.index("[[group]]") :])
     wait_until(
         lambda: served.metrics().get(("failures_total", name)) and served.metrics()["work_orders_open",]
     )
