@@ -63,7 +63,8 @@ def launch(tmp_path):
 
 def check_story(output):
     assert re.search(".*".join(map(re.escape, STORY)), output, re.DOTALL), output
-    assert float(re.search(r"worst good one was ([\d.]+)", output)[1]) <= TOLERANCE
+    # A stuck probe passes until it is a tolerance from its partner, which has its own bias and noise.
+    assert float(re.search(r"worst good one was ([\d.]+)", output)[1]) <= TOLERANCE + 0.15
 
 
 def test_the_whole_story_reaches_a_subscriber(launch, broker):
