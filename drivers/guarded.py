@@ -75,8 +75,11 @@ class GuardedSwitch(_Guarded):
             raise self._unexpected(error) from error
 
     def state(self) -> bool | None:
-        """Whether it is on, if the hardware can tell."""
-        with suppress(Exception):
-            if state := getattr(self.driver, "state", None):
-                return None if (on := state()) is None else bool(on)
-        return None
+        """Whether it is on, or None if the hardware has no way to tell. Raises DriverError."""
+        try:
+            on = self.driver.state() if hasattr(self.driver, "state") else None
+        except DriverError:
+            raise
+        except Exception as error:
+            raise self._unexpected(error) from error
+        return None if on is None else bool(on)

@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable
 
 from drivers.common.errors import DriverError
+from drivers.protocols import Switch
 
 _WORDS = {True: "on", False: "off", None: "neither on nor off"}
 
@@ -18,3 +19,10 @@ def confirm(name: str, state: Callable[[], bool | None], on: bool, settle: float
         if last_chance:
             raise DriverError(f"{name} reads back {_WORDS[found]} after being switched {_WORDS[on]}")
         time.sleep(min(0.02, settle))
+
+
+def read_back(switch: Switch, expected: bool) -> bool | None:
+    """A settled switch's position, if it can tell. A surprise is read twice, as an input can glitch."""
+    state: Callable[[], bool | None] = getattr(switch, "state", lambda: None)
+    found = state()
+    return found if found in (None, expected) else state()

@@ -25,7 +25,8 @@ from agent.runtime.loop import Loop
 from agent.runtime.notify import notify, watchdog_seconds
 from agent.runtime.outlet import Outlet
 from agent.runtime.plant import Plant
-from agent.runtime.switching import Relay, Switchboard
+from agent.runtime.relay import Relay
+from agent.runtime.switching import Switchboard
 from agent.store.store import Store
 from drivers.common.errors import InputError
 
@@ -164,6 +165,7 @@ class Agent:
             self.buses.close(CLOSE_SECONDS)
 
     def _drop(self, contacts: set[Relay]) -> None:
+        self._switchboard.forget(contacts)  # or a look that is waiting its turn could raise one again
         for contact in contacts:
             self.buses[contact.switch.bus].submit(partial(contact.switch.set, False), urgent=True)
 
@@ -190,7 +192,7 @@ class Agent:
         self.desk.serve(self.plant, command, answer, self._now())
 
     def _review(self) -> None:
-        notify(f"STATUS={self._summary()}")
+        notify("READY=1", f"STATUS={self._summary()}")  # again, as a full socket drops what we send
         shed, now = self.plant.sampler.shed - self._shed_told, self._now()
         if shed and now >= self._shed_told_at + OVERLOAD_EVENT_SECONDS:
             self._shed_told, self._shed_told_at = self._shed_told + shed, now

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field, replace
 
 from agent.runtime.config import Config, check_peers
 from agent.runtime.peers import ClusterOptions, ClusterSensor, Neighbours
+from agent.runtime.relay import Relay
 from agent.runtime.settings import GroupSettings, SensorSettings, Table
-from agent.runtime.switching import Relay
 from drivers.common.errors import InputError
 from drivers.common.settings import convert
 from drivers.protocols import Context, Device, Sensor, Switch

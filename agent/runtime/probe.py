@@ -3,7 +3,7 @@
 import time
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from threading import Thread
 
 from agent.core.specs import GroupSpec
@@ -64,7 +64,9 @@ def _powered(devices: Devices, *, enabled: bool) -> Iterator[dict[int, str]]:
     faults: dict[int, str] = {}
     try:
         for switch, numbers in users.items():
-            state = switch.state()
+            state = None
+            with suppress(DriverError):
+                state = switch.state()
             before[switch] = not firsts.isdisjoint(numbers) if state is None else state
             try:
                 switch.set(True)

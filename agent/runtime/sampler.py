@@ -12,8 +12,9 @@ from agent.core.messages import Fault, Floats, Ints
 from agent.runtime.buses import Buses, Task
 from agent.runtime.loop import Loop
 from agent.runtime.reading import ReadJob
+from agent.runtime.relay import Relay
 from agent.runtime.schedule import Schedule
-from agent.runtime.switching import Relay, Switchboard
+from agent.runtime.switching import Switchboard
 from drivers.protocols import Sensor
 
 GATHER_SECONDS = 0.005  # how long quick buses wait for each other, to share a step
@@ -212,6 +213,8 @@ class Sampler:
             unpowered = relay.faults.get(True) if relay else None
             self._faults[sensor] = Fault(unpowered, "switch") if unpowered else fault
             self._awaited[sensor] = False
+            if relay and fault.origin != "switch":
+                self._switchboard.patrol.doubt(relay)
 
     def _update(self, round_: _Round, now: float) -> None:
         if round_.unpowered and now < round_.deadline:

@@ -1,59 +1,32 @@
-"""Brings switches to the position wanted: make before break, with retries."""
+"""Brings switches to the position wanted, make before break and with retries, and keeps them there."""
 
 import math
 import queue
 import time
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
 from functools import partial
 
 from agent.core.messages import Event
 from agent.runtime.buses import ANSWER_SECONDS, Buses, describe
 from agent.runtime.loop import Loop
+from agent.runtime.patrol import Patrol
+from agent.runtime.relay import FIRST_RETRY, Relay
 from drivers.common.inbox import Inbox
-from drivers.protocols import Switch
 
-_FIRST_RETRY, _LAST_RETRY = 1.0, 60.0
-
-
-@dataclass(eq=False, slots=True)
-class Relay:
-    """A switch and what is known of it. It outlives a reload that leaves its bus alone.
-
-    Several may share one: power is on while any of them asks for it, a fault contact while all do.
-    """
-
-    switch: Switch
-    groups: list[str]
-    sensor: str | None  # the first that it powers; None for a fault contact
-    votes: dict[int, bool] = field(default_factory=dict)  # by sensor or group number
-    wanted: bool | None = None
-    position: bool | None = None  # None while unknown
-    since: float = math.inf  # when it reached that position
-    moving_to: bool | None = None
-    due: float = 0.0  # when to give up on the answer, or to try again
-    pause: float = _FIRST_RETRY
-    faults: dict[bool, str] = field(default_factory=dict)  # by the position that it failed to reach
-
-    @property
-    def on_since(self) -> float:
-        """Infinite unless it is on, and meant to stay so."""
-        return self.since if self.wanted and self.position else math.inf
-
-    @property
-    def making(self) -> bool:
-        return bool(self.wanted and not self.position and True not in self.faults)
+_LAST_RETRY = 60.0
+_WORDS = {True: "on", False: "off"}
 
 
 class Switchboard:
     def __init__(self, loop: Loop, buses: Buses, report: Callable[[Event], None]) -> None:
         self._loop, self._buses, self._report = loop, buses, report
         self._unsettled: dict[Relay, None] = {}  # an ordered set
+        self.patrol = Patrol(loop, buses, self._inspected)
         self._answers: Inbox[tuple[Relay, str | None, float]] = Inbox()
 
     @property
     def next_time(self) -> float:
-        return min((relay.due for relay in self._unsettled), default=math.inf)
+        return min([self.patrol.next_time, *(relay.due for relay in self._unsettled)])
 
     def set(self, changes: Iterable[tuple[Relay, int, bool]]) -> None:
         """Each change is a relay, the number of who asks, and the position asked for."""
@@ -66,7 +39,7 @@ class Switchboard:
                 relay.wanted = on
                 if relay.moving_to is None:
                     relay.due = 0.0
-                self._unsettled[relay] = None
+                self._unsettle(relay)
         self.advance()
 
     def forget(self, relays: Iterable[Relay]) -> None:
@@ -74,6 +47,7 @@ class Switchboard:
             relay.wanted = None
             relay.votes.clear()
             self._unsettled.pop(relay, None)
+            self.patrol.remove(relay)
 
     def settle(self, seconds: float) -> None:
         """Wait briefly for the switches that have just been told to move."""
@@ -92,7 +66,7 @@ class Switchboard:
         now = self._loop.clock.monotonic()
         for relay in self._unsettled:
             if relay.moving_to is not None and relay.due <= now:
-                self._note_fault(relay, relay.moving_to, f"no answer in {ANSWER_SECONDS:g} s")
+                self._note_failure(relay, relay.moving_to, f"no answer in {ANSWER_SECONDS:g} s")
                 relay.due = math.inf  # it is not asked again before it has answered
         making = {
             group for relay in self._unsettled if relay.sensor and relay.making for group in relay.groups
@@ -102,10 +76,30 @@ class Switchboard:
                 continue
             if relay.position == relay.wanted:
                 del self._unsettled[relay]
+                self.patrol.add(relay, now)
             elif relay.sensor and not relay.wanted and not making.isdisjoint(relay.groups):
                 relay.due = math.inf  # held until the make has ended
             elif relay.due <= now or relay.due == math.inf:
                 self._move(relay, now)
+        self.patrol.advance(now)
+
+    def _unsettle(self, relay: Relay) -> None:
+        self._unsettled[relay] = None
+        self.patrol.remove(relay)
+
+    def _inspected(self, relay: Relay, found: bool | None, trouble: str | None) -> None:
+        """One that cannot be reached keeps its position: its sensor very likely still has power."""
+        on = bool(relay.position)
+        if trouble:
+            self._note_fault(relay, on, f"cannot be checked: {trouble}")
+        elif found in (None, on):
+            self._note_success(relay, on)
+        else:
+            message = f"{_title(relay)} was found {_WORDS[not on]}, and is being turned {_WORDS[on]} again"
+            self._tell(relay, "switch-fault", message)
+            relay.faults.pop(on, None)  # or its sensor would be read without a new warm-up
+            relay.position, relay.strayed, relay.due = None, True, 0.0
+            self._unsettle(relay)
 
     def _move(self, relay: Relay, now: float) -> None:
         on, bus = bool(relay.wanted), self._buses[relay.switch.bus]
@@ -126,16 +120,22 @@ class Switchboard:
         on, relay.moving_to, relay.due = bool(relay.moving_to), None, 0.0
         if trouble is None:
             relay.position, relay.since = on, when
-            if relay.faults.pop(on, None):
-                relay.pause = _FIRST_RETRY
-                self._tell(relay, "switch-recovered", f"{_title(relay)} works again")
+            self._note_success(relay, on)
             return
-        self._note_fault(relay, on, trouble)
+        self._note_failure(relay, on, trouble)
         if relay.wanted == on:
             relay.due, relay.pause = when + relay.pause, min(2 * relay.pause, _LAST_RETRY)
 
-    def _note_fault(self, relay: Relay, on: bool, trouble: str) -> None:
-        message = f"{_title(relay)} did not turn {'on' if on else 'off'}: {trouble}"
+    def _note_success(self, relay: Relay, on: bool) -> None:
+        if relay.faults.pop(on, None) or relay.strayed:
+            relay.pause, relay.strayed = FIRST_RETRY, False
+            self._tell(relay, "switch-recovered", f"{_title(relay)} works again")
+
+    def _note_failure(self, relay: Relay, on: bool, trouble: str) -> None:
+        self._note_fault(relay, on, f"did not turn {_WORDS[on]}: {trouble}")
+
+    def _note_fault(self, relay: Relay, on: bool, fault: str) -> None:
+        message = f"{_title(relay)} {fault}"
         if on not in relay.faults:
             self._tell(relay, "switch-fault", message)
         relay.faults[on] = message

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import msgspec
 
 from drivers.common.durations import Seconds
-from drivers.common.errors import DriverError
+from drivers.common.errors import DriverError, InputError
 from drivers.common.settings import Settings
 from drivers.guarded import describe
 from drivers.protocols import Context
@@ -38,6 +38,10 @@ class GpioSwitch:
         readback: LineId | None = None  # an input that is high while on
         settle: Seconds = Seconds(0.1)
 
+        def __post_init__(self) -> None:
+            if self.readback == self.line:
+                raise InputError("readback is for another line, wired to the contact: remove it")
+
     def __init__(self, options: Options, context: Context) -> None:
         self._options = options
         self.bus = options.chip if "/" in options.chip else f"/dev/{options.chip}"
@@ -64,7 +68,9 @@ class GpioSwitch:
                 request.set_value(line, value)
             return bool(request.get_value(line) == gpiod.line.Value.ACTIVE)
         except (OSError, ValueError) as error:
-            if claim := _claims.pop((self.bus, line), None):  # an expander that was unplugged
+            # An expander may have been unplugged. But one bad read must not let go of a relay.
+            lost = on is not None or getattr(error, "errno", 0) == errno.ENODEV
+            if lost and (claim := _claims.pop((self.bus, line), None)):
                 with suppress(Exception):
                     claim[0].release()
             hint = _HINTS.get(getattr(error, "errno", 0), "")

@@ -54,7 +54,7 @@ class Port:
         self.name = name
         self.openings = 0
         self._settings: dict[str, Any] = {}
-        self._levels: dict[str, bool] = {}
+        self.levels: dict[str, bool] = {}
         self._holders: set[object] = set()
         self._connection: serial.Serial | None = None
         self._backoff = Backoff()
@@ -108,7 +108,7 @@ class Port:
             exclusive=True,
             **waits,
         )
-        for line, level in self._levels.items():
+        for line, level in self.levels.items():
             setattr(connection, line, level)
         connection.open()
         if "://" not in self.name:
@@ -170,7 +170,7 @@ class Port:
 
     def set_line(self, line: str, level: bool) -> None:
         """Set DTR or RTS, now and whenever the port is opened again."""
-        self._levels[line] = level
+        self.levels[line] = level
 
         def action(connection: serial.Serial) -> None:
             try:

@@ -103,10 +103,18 @@ class DtrSwitch:
         self._port.hold(self)  # Linux asserts both lines whenever a port is opened, so it stays open
         self._port.set_line(self.line, on != self._options.invert)
         if self._options.readback:
-            confirm(f"{self.line.upper()} of {self.bus}", self._contact, on, self._options.settle)
+            confirm(f"{self.line.upper()} of {self.bus}", self.state, on, self._options.settle)
 
-    def _contact(self) -> bool:
-        return self._port.get_line(self._options.readback or "")
+    def state(self) -> bool | None:
+        """Only once it has been set: opening the port before that would assert the line."""
+        level = self._port.levels.get(self.line)
+        if level is None:
+            return None
+        self._port.hold(self)
+        if self._options.readback:
+            return self._port.get_line(self._options.readback)
+        self._port.set_line(self.line, level)  # a replugged adapter has forgotten it
+        return level != self._options.invert
 
     def close(self) -> None:
         self._port.release(self)

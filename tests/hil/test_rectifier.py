@@ -163,3 +163,11 @@ MISTAKES = [
 @pytest.mark.parametrize(("config", "words"), MISTAKES, ids=[words for _, words in MISTAKES])
 def test_a_mistake_in_the_table_is_explained(sparewatch, tmp_path, config, words):
     assert words in checked(sparewatch, tmp_path, config, 2)
+
+
+def test_a_contactor_that_drops_by_itself_is_reported_and_set_again(agent, tmp_path):
+    agent.start(PAIR.replace('"serial", port = "port"', '"sim"'))
+    wait_for_main(agent, lambda main: main["health"])
+    (tmp_path / "main").write_text("0")
+    assert "found off" in agent.expect_event("switch-fault", sensor="main")["message"]
+    wait_until(lambda: (tmp_path / "main").read_text() == "1")

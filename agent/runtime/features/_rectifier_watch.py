@@ -20,12 +20,14 @@ from agent.runtime.features._rectifier_parts import build_bridge, build_engines
 from agent.runtime.features._rectifier_settings import PointSettings, RectifierSettings
 from agent.runtime.host import Document, Host
 from drivers.common.errors import BusError, DriverError
+from drivers.settling import read_back
 from drivers.waveform.protocol import Waveform
 
 Readings = dict[PointSettings, float | DriverError]
 _REFRESH, _FORECAST = 10.0, 60.0  # seconds between states, and reliabilities, when nothing changes
 _MISSES = 3  # in a row, before a signal is reported as lost
 _DEAF = 5.0  # seconds of blocks without one whole window
+_READ_BACK = 10.0  # seconds between looks at the bridges' switches
 _PAUSE = 0.2  # after a failed read, which may have failed at once
 
 
@@ -50,6 +52,7 @@ class Watch:
         self._readings: list[Readings] = [{} for _ in self._parts]
         self._misses: dict[tuple[int, str], int] = defaultdict(int)
         self._reading: set[tuple[int, str]] = set()  # (bridge, bus)
+        self._looking: set[int] = set()  # bridges whose switch is being read back
         self._windowed_at = [host.now()] * len(self._parts)
         self._switching = self._polled = False
         self._outline: object = None
@@ -62,6 +65,7 @@ class Watch:
             if parts.waveform:
                 self._listen(bridge, parts.waveform, Stream(self._wiring))
         self._host.every(self._settings.period, self._tick)
+        self._host.every(_READ_BACK, self._look_at_switches)
 
     def stop(self) -> None:
         """Switches stay as they are."""
@@ -163,6 +167,21 @@ class Watch:
         self._switching = False
         self.core.moved(self._host.now(), bridge, on, _fault(outcome) if outcome else None)
         self._carry_out()
+
+    def _look_at_switches(self) -> None:
+        for bridge, (parts, on) in enumerate(zip(self._parts, self.core.gear.connected, strict=True)):
+            if parts.power and on is not None and not self._switching and bridge not in self._looking:
+                self._looking.add(bridge)
+                look = partial(read_back, parts.power, on)
+                self._host.on_bus(parts.power.bus, look, partial(self._looked, bridge, on))
+
+    def _looked(self, bridge: int, on: bool, found: bool | Exception | None) -> None:
+        self._looking.discard(bridge)
+        if found is (not on):
+            member, position = self.core.members[bridge], "on" if found else "off"
+            self.core.tell(member, "switch-fault", f"the switch of bridge {member.name} was found {position}")
+            self.core.gear.connected[bridge] = None  # so it is set anew
+            self._carry_out()
 
     def _publish(self, now: float) -> None:
         core, name = self.core, self._settings.name

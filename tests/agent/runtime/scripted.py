@@ -38,6 +38,7 @@ class Bench:
         self.signals = {}  # by sensor: what a read does, instead of giving about 20
         self.contacts = {}  # by relay: what happens before it moves
         self.positions = {}
+        self.readbacks = {}  # by relay: what reading it back does, if it can be read
         self.moves = []  # (time, relay, on), only where the position changed
         self.reads = defaultdict(list)  # times
         self.closed = []
@@ -122,6 +123,9 @@ def scripted_drivers(bench):
             if bench.positions.get(self.name, False) != on:
                 bench.moves.append((bench.clock.monotonic(), self.name, on))
             bench.positions[self.name] = on
+
+        def state(self):
+            return bench.readbacks.get(self.name, lambda: None)()
 
         def close(self):
             bench.closed.append(self.bus)

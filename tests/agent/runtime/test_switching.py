@@ -5,7 +5,8 @@ import pytest
 from agent.runtime.buses import Buses
 from agent.runtime.clock import Clock, VirtualClock
 from agent.runtime.loop import Loop
-from agent.runtime.switching import Relay, Switchboard
+from agent.runtime.relay import Relay
+from agent.runtime.switching import Switchboard
 from drivers.common.errors import DriverError
 from sim_hw.waiting import wait_until
 from tests.agent.runtime.scripted import dead, group

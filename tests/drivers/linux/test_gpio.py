@@ -5,10 +5,10 @@ import errno
 import gpiod
 import pytest
 
-from drivers import DriverError
+from drivers import DriverError, InputError
 from drivers.linux import gpio
 from sim_hw.contract import SwitchContract, SwitchHarness
-from tests.drivers.fake_gpio import FakeChip
+from tests.drivers.fake_gpio import FakeChip, FakeRequest
 
 LINE = {"driver": "gpio", "line": 17, "settle": "0s"}
 
@@ -63,3 +63,20 @@ def test_lost_chip_is_claimed_again(build, chip):
 def test_real_gpiod_reports_a_missing_chip(build, tmp_path):
     with pytest.raises(DriverError, match="No such file"):
         build.switch(LINE, chip=str(tmp_path / "gpiochip9")).set(True)
+
+
+def test_one_failed_read_does_not_let_go_of_the_line(build, chip, monkeypatch):
+    def noisy(*_):
+        raise OSError(errno.EIO, "Input/output error")
+
+    switch = build.switch(LINE)
+    switch.set(True)
+    monkeypatch.setattr(FakeRequest, "get_value", noisy)
+    with pytest.raises(DriverError, match="Input/output"):
+        switch.state()
+    assert chip.levels[17] == [1]
+
+
+def test_a_line_cannot_be_its_own_contact(build):
+    with pytest.raises(InputError, match="another line"):
+        build.switch(LINE, readback=17)

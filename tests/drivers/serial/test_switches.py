@@ -54,3 +54,12 @@ def test_closing_the_port_does_not_hang_up(build, terminal):
 def test_port_without_modem_lines_says_so(build, terminal):
     with pytest.raises(DriverError, match="no DTR line"):
         build.switch(driver="dtr", port=terminal.port).set(True)
+
+
+def test_asking_a_line_for_its_state_does_not_open_the_port_and_click_it(build, rig):
+    relay = rig.relay("r", "dtr")
+    switch = build.switch(relay.table)
+    assert switch.state() is None
+    switch.set(False)
+    assert switch.state() is False
+    assert not relay.history("on")
