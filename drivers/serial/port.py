@@ -4,6 +4,7 @@ import errno
 import os
 import re
 import select
+import socket
 import termios
 import threading
 from collections.abc import Callable
@@ -25,6 +26,7 @@ Parity = Literal["none", "even", "odd"]
 DataBits = Literal[7, 8]
 StopBits = Literal[1, 2]
 CHUNK = 4096
+_SILENT_SECONDS = 60  # after which a device server counts as gone
 _DEFAULTS: dict[str, Any] = {"baud": 9600, "parity": "none", "data_bits": 8, "stop_bits": 1}
 _HINTS = {
     errno.EACCES: ': add this user to the group "dialout"',
@@ -111,11 +113,7 @@ class Port:
         for line, level in self.levels.items():
             setattr(connection, line, level)
         connection.open()
-        if "://" not in self.name:
-            with suppress(termios.error):  # or closing would drop DTR and RTS, and a relay with them
-                attributes = termios.tcgetattr(connection.fileno())
-                attributes[2] &= ~termios.HUPCL
-                termios.tcsetattr(connection.fileno(), termios.TCSANOW, attributes)
+        (_keep_alive if "://" in self.name else _adjust_terminal)(connection)
         return connection
 
     @property
@@ -193,6 +191,25 @@ class Port:
         better = stable_name(self.name)
         name = f'"{better}"' if better != self.name else "its name in /dev/serial/by-id or by-path"
         return [f"this port's number changes when it is replugged: use {name}"]
+
+
+def _adjust_terminal(connection: serial.Serial) -> None:
+    with suppress(termios.error):
+        attributes = termios.tcgetattr(connection.fileno())
+        # pyserial lets a byte with a parity or framing error pass. Now it comes as NUL, and spoils its line.
+        attributes[0] = attributes[0] & ~(termios.IGNPAR | termios.PARMRK | termios.BRKINT) | termios.INPCK
+        attributes[2] &= ~termios.HUPCL  # or closing would drop DTR and RTS, and a relay with them
+        termios.tcsetattr(connection.fileno(), termios.TCSANOW, attributes)
+
+
+def _keep_alive(connection: serial.Serial) -> None:
+    """A device server that reboots tells nobody, and we may never send to it: a stream would stay dead."""
+    with suppress(AttributeError, OSError):
+        link: socket.socket = connection._socket  # type: ignore[attr-defined]
+        link.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+        link.setsockopt(socket.IPPROTO_TCP, socket.TCP_KEEPIDLE, _SILENT_SECONDS // 2)
+        link.setsockopt(socket.IPPROTO_TCP, socket.TCP_KEEPINTVL, _SILENT_SECONDS // 6)
+        link.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, 1000 * _SILENT_SECONDS)
 
 
 def _cause(error: Exception) -> str:
