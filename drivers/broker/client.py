@@ -2,6 +2,7 @@
 
 import re
 import ssl
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -24,8 +25,9 @@ class BufferedClient(Client):
     """paho runs the session and the transport; the hot path is ours.
 
     paho makes four system calls and a dozen objects for each message and its acknowledgement. Here a burst
-    of PUBLISH packets is one write, and plain PUBACKs are picked off one read. This leans on five private
-    names of paho 2: _sock_send, _sock_recv, _in_packet, _handle_pubackcomp and _mid_generate.
+    of PUBLISH packets is one write, and plain PUBACKs are picked off one read. This leans on private
+    names of paho 2.2: _sock_send, _sock_recv, _in_packet, _handle_pubackcomp, _mid_generate, _last_msg_out
+    and _last_bytes_received.
     """
 
     def __init__(self, settings: BrokerSettings, folder: Path, client_id: str, will: Message | None) -> None:
@@ -139,12 +141,19 @@ class BufferedClient(Client):
             self._answer(received[at + 2 : at + 2 + length])
             at += 2 + length
         took, self._read_to = at > self._read_to, at
+        if took:
+            self._note_traffic()
         return took and at == len(received)
 
     def _handle_pubackcomp(self, cmd: str) -> MQTTErrorCode:
         """A PUBACK that came in pieces, or with properties."""
+        self._note_traffic()
         self._answer(bytes(self._in_packet["packet"]))
         return MQTTErrorCode.MQTT_ERR_SUCCESS
+
+    def _note_traffic(self) -> None:
+        """Or paho would take the link for idle, and drop it when its ping is held up behind our messages."""
+        self._last_msg_out = self._last_bytes_received = time.monotonic()
 
     def _answer(self, body: bytes) -> None:
         self.on_answer(int.from_bytes(body[:2]), body[2] if len(body) > 2 else 0)

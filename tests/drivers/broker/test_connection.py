@@ -205,3 +205,14 @@ def test_a_broker_that_is_down_is_named_and_logged_once(broker, caplog):
     wait_until(lambda: connection.connected)
     connection.stop()
     assert caplog.text.count("nothing listens") == 1
+
+
+def test_a_slow_link_that_keeps_acknowledging_outlasts_the_keep_alive(broker):
+    with Proxy(broker.port, bytes_per_second=20_000) as proxy:
+        connection, outcome = Connection(BrokerSettings(url=proxy.url, keepalive=2)), queue.Queue()
+        connection.start()
+        connection.wait_connected(30)
+        connection.send([Message("a", bytes(300))] * 400, outcome.put)
+        delivered = outcome.get(timeout=60)
+        connection.stop()
+    assert delivered == 400
