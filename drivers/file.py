@@ -14,6 +14,7 @@ from drivers.settling import confirm
 from drivers.text import TextFormat, comma_advice, decode, excerpt, make_parser
 
 MAX_BYTES = 16384
+_CLOCK_SLACK = 60.0  # how far a file server's clock may run ahead of ours
 _REWRITE_PAUSES = (0.001, 0.004, 0.015)
 
 
@@ -64,16 +65,24 @@ class FileSensor:
         self.bus = f"files in {self._path.parent}"
 
     def read(self) -> float:
-        text = read_value(self._path)
+        # The age comes first, or a write between the two would make the old text pass for new.
         if self._options.max_age is not None and (age := self._age()) > self._options.max_age:
             raise DriverError(f"{self._path}: not written for {age:.3g} s, which is more than max_age")
-        return self._parse(text)
+        return self._parse(read_value(self._path))
 
     def _age(self) -> float:
         """The wall clock may step, so it only dates a change when that is first seen."""
-        stamp, now = self._path.stat().st_mtime_ns, time.monotonic()
+        try:
+            stamp, now = self._path.stat().st_mtime_ns, time.monotonic()
+        except OSError as error:
+            raise DriverError(f"{self._path}: {error.strerror}") from None
         if stamp != self._changed[0]:
-            self._changed = (stamp, now - max(time.time() - stamp / 1e9, 0))
+            age = time.time() - stamp / 1e9
+            if age < -_CLOCK_SLACK:  # as after a boot with no real-time clock
+                raise DriverError(
+                    f"{self._path}: dated {-age:.0f} s ahead, so of unknown age: check the clock"
+                )
+            self._changed = (stamp, now - max(age, 0))
         return now - self._changed[1]
 
     def advice(self) -> list[str]:

@@ -2,6 +2,7 @@
 
 import os
 import re
+import time
 from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
@@ -12,13 +13,14 @@ from drivers.common.errors import BusError, DriverError, InputError
 from drivers.common.settings import Settings
 from drivers.crc import crc8_maxim
 from drivers.file import locate, read_small
+from drivers.linux.sysfs import optional
 from drivers.protocols import Context
 from drivers.sharing import OncePerTick
 from drivers.text import excerpt
 
 PLACE = "bus/w1/devices"
 ID = re.compile(r"(28|22)-[0-9a-f]{12}")  # the DS1822 has the same scratchpad
-_CONVERSION = 0.75
+_CONVERSION, _QUICKEST_CONVERSION = 0.75, 0.09  # seconds, at 12 and 9 bits
 _POWER_ON_RAW, _POWER_ON_MARK = 0x0550, 0x0C
 _FIRST_LINE = re.compile(rb"((?:[0-9a-f]{2} ){9}): crc=[0-9a-f]{2} (YES|NO)\n")
 
@@ -68,7 +70,7 @@ class Ds18b20Sensor:
         self._folder = devices / self._id
         self._master = devices / f"w1_bus_master{options.master}"
         self._period = context.period
-        self._conversion: OncePerTick[None] = context.shared(("1-Wire", self._master), OncePerTick)
+        self._conversion: OncePerTick[bool] = context.shared(("1-Wire", self._master), OncePerTick)
         self.bus = str(self._master)
 
     def prepare(self) -> None:
@@ -87,10 +89,20 @@ class Ds18b20Sensor:
                 raise BusError(f"{self._master} is missing: on a Raspberry Pi, add dtoverlay=w1-gpio")
             raise DriverError(f"{self._id} is not on the 1-Wire bus")
         # One conversion for the whole bus. Without it, each read makes its own.
-        self._conversion.get(
-            self, self._period, lambda: _command(self._master / "therm_bulk_read", "trigger")
-        )
-        return parse_w1_slave(read_small(self._folder / "w1_slave"))
+        converted = self._conversion.get(self, self._period, self._convert_all)
+        pending = not converted and optional(self._master / "therm_bulk_read") == "1"
+        began = time.monotonic()
+        content = read_small(self._folder / "w1_slave")
+        if pending and time.monotonic() - began < _QUICKEST_CONVERSION:
+            # That was the result of an earlier conversion, of any age. Having been read, it is gone.
+            content = read_small(self._folder / "w1_slave")
+        return parse_w1_slave(content)
+
+    def _convert_all(self) -> bool:
+        """The kernel accepts a trigger even if it fails, so only the time taken shows that it did not."""
+        began = time.monotonic()
+        _command(self._master / "therm_bulk_read", "trigger")
+        return time.monotonic() - began >= _QUICKEST_CONVERSION
 
     def advice(self) -> list[str]:
         advice = []

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from drivers.common.errors import DriverError, InputError
-from drivers.linux.sysfs import Chip, ChipOptions, number, optional
+from drivers.linux.sysfs import Chip, ChipOptions, attribute, number
 from drivers.protocols import Context
 
 PLACE = "class/hwmon"
@@ -46,7 +46,7 @@ class HwmonSensor:
                 f'{self._chip.label} has no "{self._channel}", only {", ".join(channels(folder))}'
             )
         value = number(path)
-        if optional(folder / f"{self._channel}_fault") == "1":
+        if (flag := folder / f"{self._channel}_fault").exists() and attribute(flag) == "1":
             raise DriverError(f"{self._chip.label} reports a fault on {self._channel}")
         return value / self._divisor
 

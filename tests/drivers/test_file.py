@@ -65,3 +65,13 @@ def test_welded_relay_is_reported_as_that(build, rig):
     relay.fault("welded")
     with pytest.raises(DriverError, match="reads back on after being switched off"):
         build.switch(relay.table, settle="20ms").set(False)
+
+
+def test_file_from_before_the_clock_went_back_is_not_fresh(build, tmp_path):
+    (path := tmp_path / "t").write_text("1")
+    os.utime(path, (0, time.time() + 3600))
+    sensor = build.sensor(driver="file", path="t", max_age="1m")
+    with pytest.raises(DriverError, match="unknown age"):
+        sensor.read()
+    path.write_text("2")
+    assert sensor.read() == 2

@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 
 from drivers import BusError, DriverError
 from drivers.discovery import discover
+from drivers.linux import ds18b20
 from drivers.linux.ds18b20 import parse_w1_slave
 from sim_hw.devices.files import w1_slave
 
@@ -159,3 +160,20 @@ def test_all_that_is_discovered_can_be_read_and_twins_are_told_apart(build, tree
     assert [item.kind for item in found[4:]] == ["port", "gpio"] and found[4].table["port"] == str(stable)
     with pytest.raises(DriverError, match='set device to "1-0048" or "1-0049"'):
         build.sensor(driver="iio", chip="ads1115", channel="voltage0", sysfs="sys").read()
+
+
+def test_result_left_by_an_earlier_conversion_is_not_served(build, tree, monkeypatch):
+    """As w1_therm: a failed trigger is accepted, and the next read gives the scratchpad as it was."""
+    tree(f"{W1}/w1_bus_master1", therm_bulk_read=1)
+    tree(f"{W1}/{PROBE}")
+    scratchpads = iter([w1_slave(16 * 5), w1_slave(16 * 20)])
+    monkeypatch.setattr(ds18b20, "_command", lambda path, word: None)
+    monkeypatch.setattr(ds18b20, "read_small", lambda path: next(scratchpads))
+    monkeypatch.setattr(ds18b20, "_QUICKEST_CONVERSION", 30)  # whatever the load on this machine
+    assert build.sensor(driver="ds18b20", id=PROBE, sysfs="sys").read() == 20
+
+
+def test_hwmon_fault_flag_that_cannot_be_read_is_not_taken_for_clear(build, tree):
+    (tree(f"{HWMON}/hwmon0", name="chip", temp1_input=20000) / "temp1_fault").mkdir()
+    with pytest.raises(DriverError, match="temp1_fault"):
+        build.sensor(driver="hwmon", chip="chip", channel="temp1", sysfs="sys").read()
