@@ -16,6 +16,7 @@ EARLIEST = datetime(2026, 1, 1, tzinfo=UTC).timestamp()  # this program did not 
 _EPOCH = datetime(1970, 1, 1)
 _TIME_ERROR = 5  # adjtimex(2): the clock is not synchronised
 _ASK_EVERY_S = 5.0
+_RTC_SLACK_S = 600.0
 
 
 class Stamp(NamedTuple):
@@ -39,10 +40,16 @@ def system_clock_is_set() -> bool:
     # A zeroed struct timex asks, and changes nothing.
     if adjtimex is not None and 0 <= adjtimex(ctypes.create_string_buffer(512)) < _TIME_ERROR:
         return True
+    return was_set_by(Path("/sys/class/rtc/rtc0"))
+
+
+def was_set_by(rtc: Path) -> bool:
+    """One with no battery, as on a Raspberry Pi 5, sets 1970; the last saved time then takes its place."""
     try:
-        return Path("/sys/class/rtc/rtc0/hctosys").read_text().strip() == "1"
-    except OSError:
+        used, seconds = (int((rtc / name).read_text()) for name in ("hctosys", "since_epoch"))
+    except (OSError, ValueError):
         return False
+    return used == 1 and abs(seconds - time.time()) < _RTC_SLACK_S
 
 
 class WallClock:
