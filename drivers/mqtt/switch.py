@@ -13,6 +13,8 @@ from drivers.multidrop import Pace
 from drivers.protocols import Context
 from drivers.text import excerpt, json_value
 
+_REPORT_LIFETIME = 600.0  # seconds; since then it may have rebooted or left, and we may not have heard
+
 
 class MqttSwitch:
     class Options(Settings, frozen=True, kw_only=True):
@@ -40,6 +42,7 @@ class MqttSwitch:
         self._options = options
         self._timeout = Pace.of(context.period, options.timeout, 3.0).timeout
         self._reported: str | None = None  # since the last command
+        self._reported_at = 0.0
         self._hub = shared_hub(options.broker, context)
         if options.state_topic:
             self._hub.listen(options.state_topic, self._hear)
@@ -62,7 +65,9 @@ class MqttSwitch:
 
     def state(self) -> bool | None:
         states = {self._options.state_on.lower(): True, self._options.state_off.lower(): False}
-        return None if self._reported is None else states.get(self._reported.lower())
+        if self._reported is None or time.monotonic() - self._reported_at > _REPORT_LIFETIME:
+            return None
+        return states.get(self._reported.lower())
 
     def _hear(self, message: Message) -> None:
         if message.retain or len(message.payload) > MAX_PAYLOAD:  # a retained state may be long past
@@ -73,7 +78,7 @@ class MqttSwitch:
         except DriverError:
             return
         with self._hub.changed:
-            self._reported = reported
+            self._reported, self._reported_at = reported, time.monotonic()
             self._hub.changed.notify_all()
 
     def close(self) -> None:

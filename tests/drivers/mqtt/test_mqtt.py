@@ -100,3 +100,13 @@ def test_retained_state_does_not_confirm_a_command(build, node):
     with pytest.raises(DriverError, match="said nothing"):
         switch.set(True)
     assert node.wait_for("plug/set").text == "ON"
+
+
+def test_an_old_report_does_not_vouch_for_a_relay(build, node, monkeypatch):
+    switch = build.switch(driver="mqtt", topic="plug/set", state_topic="plug/state")
+    switch.driver._hub.hold(switch.driver)
+    wait_until(lambda: switch.driver._hub.granted.get("plug/state"))
+    node.publish("plug/state", "ON")
+    wait_until(switch.state)
+    monkeypatch.setattr("drivers.mqtt.switch._REPORT_LIFETIME", 0)
+    assert switch.state() is None
