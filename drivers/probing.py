@@ -15,7 +15,7 @@ class Reading:
     value: float | None = None
     latency_ms: float | None = None
     error: str | None = None
-    origin: str | None = None  # of the error: sensor, bus or switch
+    origin: str | None = None  # of the error: sensor, bus, switch or bridge
     advice: list[str] = field(default_factory=list)
 
 

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from threading import Thread
+from typing import TYPE_CHECKING, NamedTuple
 
 from agent.core.specs import GroupSpec
 from agent.runtime.config import Config
@@ -14,19 +15,31 @@ from drivers.common.errors import DriverError, InputError, SparewatchError
 from drivers.guarded import GuardedSensor, GuardedSwitch
 from drivers.probing import Reading, probe
 
+if TYPE_CHECKING:
+    from agent.runtime.features._rectifier_probe import Signal
+
 _HUNG_SECONDS = 10.0  # beyond what a read is allowed
 
 
-def probe_all(config: Config, patience: float, *, power: bool) -> list[tuple[GroupSpec, str, Reading]]:
-    """Each group, sensor name and reading. Sensors that are not hardware are left out."""
+class Probed(NamedTuple):
+    group: str  # or rectifier
+    sensor: str
+    unit: str
+    reading: Reading
+
+
+def probe_all(config: Config, patience: float, *, power: bool) -> list[Probed]:
+    """Sensors that are not hardware are left out."""
     _refuse_beside_agent(config)
     devices = build_devices(config)
     members = [(spec, name) for spec in config.specs for name in spec.sensors]
     sensors = {n: sensor for n, sensor in enumerate(devices.sensors) if isinstance(sensor, GuardedSensor)}
+    signals = dict(enumerate(_rectifier_signals(devices), len(members)))
+    every = sensors | {number: signal.sensor for number, signal in signals.items()}
     with _powered(devices, enabled=power) as faults:
         warmup = max((members[n][0].warmup for n in devices.relays if power), default=0.0)
         longest = patience + _HUNG_SECONDS + min(max((spec.period for spec in config.specs), default=0), 60)
-        readings = _read_by_bus(sensors, warmup, patience, longest)
+        readings = _read_by_bus(every, warmup, patience, longest)
     for number, reading in readings.items():
         if number in faults:
             reading.error, reading.origin = f"its power switch failed: {faults[number]}", "switch"
@@ -34,7 +47,19 @@ def probe_all(config: Config, patience: float, *, power: bool) -> list[tuple[Gro
             reading.advice.append("it may be asleep: try without --no-power")
     results = [(*members[number], readings[number]) for number in sensors]
     _advise(results)
-    return results
+    for number, signal in signals.items():
+        signal.judge(readings[number])
+    return [
+        *(Probed(spec.name, name, spec.unit, reading) for spec, name, reading in results),
+        *(Probed(s.rectifier, s.name, s.unit, readings[number]) for number, s in signals.items()),
+    ]
+
+
+def _rectifier_signals(devices: Devices) -> Iterator["Signal"]:
+    if "rectifier" in devices.config.features:
+        from agent.runtime.features._rectifier_probe import signals
+
+        yield from signals(devices.config, devices.context)
 
 
 def _refuse_beside_agent(config: Config) -> None:

@@ -14,7 +14,8 @@ from agent.cli.options import FILE, SECONDS, json_option
 def command(path: Path | None, wait: float, no_power: bool, root: Path, as_json: bool) -> None:
     """Read each sensor once; with no CONFIG, list the hardware found.
 
-    Sleeping sensors are powered for the read, and put back to sleep. Exits 1 if any sensor fails.
+    Sleeping sensors are powered for the read, and put back to sleep. A rectifier's waveforms are
+    diagnosed, and its switches left alone. Exits 1 if any sensor or bridge fails.
     """
     from agent.cli.reports.probe import print_hardware, print_readings
 
@@ -26,5 +27,5 @@ def command(path: Path | None, wait: float, no_power: bool, root: Path, as_json:
 
     results = probe_all(load_config(path), min(wait, 86400), power=not no_power)
     print_readings(results, as_json)
-    if any(reading.error for _, _, reading in results):
+    if any(result.reading.error for result in results):
         raise SystemExit(1)

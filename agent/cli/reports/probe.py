@@ -6,26 +6,26 @@ from pathlib import Path
 import click
 
 from agent.cli.output import print_json, print_table, printable
-from agent.core.specs import GroupSpec
+from agent.runtime.probe import Probed
 from drivers.discovery import Found, discover
 from drivers.probing import Reading, probe
 from drivers.protocols import Context
 from drivers.registry import build_sensor
 
 
-def print_readings(results: list[tuple[GroupSpec, str, Reading]], as_json: bool) -> None:
+def print_readings(results: list[Probed], as_json: bool) -> None:
     if as_json:
-        sensors = [{"group": s.name, "sensor": name, "unit": s.unit, **asdict(r)} for s, name, r in results]
-        print_json({"ok": not any(reading.error for _, _, reading in results), "sensors": sensors})
+        sensors = [{"group": g, "sensor": name, "unit": unit, **asdict(r)} for g, name, unit, r in results]
+        print_json({"ok": not any(result.reading.error for result in results), "sensors": sensors})
         return
     rows = (
-        [spec.name, name, r.raw, r.value, spec.unit, r.latency_ms, f"{r.origin} fault" if r.error else "ok"]
-        for spec, name, r in results
+        [group, name, r.raw, r.value, unit, r.latency_ms, f"{r.origin} fault" if r.error else "ok"]
+        for group, name, unit, r in results
     )
     print_table(["group", "sensor", "raw", "value", "unit", "latency (ms)", "result"], rows)
-    for spec, name, reading in results:
+    for group, name, _, reading in results:
         if notes := [*filter(None, [reading.error]), *reading.advice]:
-            click.echo(printable("\n  ".join([f"{spec.name}/{name}:", *notes])))
+            click.echo(printable("\n  ".join([f"{group}/{name}:", *notes])))
 
 
 def print_hardware(root: Path, as_json: bool) -> None:

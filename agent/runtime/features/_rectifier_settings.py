@@ -13,6 +13,7 @@ from agent.core.rectifier.design import (
     Design,
     RectifierSpec,
 )
+from agent.core.rectifier.diagnosis import Wiring
 from agent.core.rectifier.telemetry import DIODE_QUANTITIES, Quantity
 from agent.core.rectifier.terms import CurrentSensor
 from agent.core.specs import MAX_MEMBERS
@@ -129,6 +130,13 @@ class RectifierSettings(Settings, frozen=True, kw_only=True):
                 "a diode without current is open only if the bridge has a load: give the rectifier an "
                 "idle_current, about 5 % of its rated current"
             )
+
+    def wiring(self) -> Wiring:
+        return Wiring(
+            current_sensor=self.current_sensor,
+            phase_order=self.phase_order,
+            idle_current=self.idle_current or 0.0,
+        )
 
     def spec(self) -> RectifierSpec:
         sheet = self.diode

@@ -11,7 +11,6 @@ from typing import Any, cast
 
 from agent.core.messages import Fault, Reply
 from agent.core.rectifier import commands, reports
-from agent.core.rectifier.diagnosis import Wiring
 from agent.core.rectifier.rectifier import Record, Rectifier
 from agent.core.rectifier.telemetry import is_plausible
 from agent.core.rectifier.windows import Finding, Stream
@@ -46,9 +45,7 @@ class Watch:
         self._parts = [
             build_bridge(host.config, settings, bridge, host.context) for bridge in settings.bridge
         ]
-        self._wiring = Wiring(
-            current_sensor=settings.current_sensor, idle_current=settings.idle_current or 0.0
-        )
+        self._wiring = settings.wiring()
         self._readings: list[Readings] = [{} for _ in self._parts]
         self._misses: dict[tuple[int, str], int] = defaultdict(int)
         self._reading: set[tuple[int, str]] = set()  # (bridge, bus)

@@ -2,6 +2,9 @@ import json
 
 import pytest
 
+from sim_hw.bridge.device import BridgeDevice
+from sim_hw.bridge.plant import SimBridge
+
 
 @pytest.fixture
 def config(rig, tmp_path):
@@ -53,3 +56,51 @@ def test_with_no_file_it_lists_what_it_finds(rig, sparewatch):
     assert f'id = "{probe.id}"' in " ".join(sparewatch("probe", "--root", rig.bench.folder).stdout.split())
     (found,) = json.loads(sparewatch("probe", "--root", rig.bench.folder, "--json").stdout)["found"]
     assert found["value"] == pytest.approx(20, abs=0.5)
+
+
+RECTIFIER = """
+[gateway]
+id = "g"
+[[rectifier]]
+name = "charger"
+standby = "cold"
+[[rectifier.bridge]]
+name = "main"
+waveform = { driver = "serial", port = "port" }
+power = { driver = "file", path = "main" }
+sensor = [{ measures = "heatsink", driver = "file", path = "heatsink" }]
+[[rectifier.bridge]]
+name = "spare"
+waveform = { driver = "sim" }
+power = { driver = "file", path = "spare" }
+"""
+
+
+def probe_rectifier(sparewatch, folder, heatsink, expect):
+    (folder / "heatsink").write_text(heatsink)
+    (folder / "plant.toml").write_text(RECTIFIER)
+    report = sparewatch("probe", folder / "plant.toml", "--json", "--wait", "1s", expect=expect).stdout
+    assert not (folder / "main").exists() and not (folder / "spare").exists()
+    return json.loads(report)["sensors"]
+
+
+def test_a_rectifier_shows_its_waveforms_and_slow_values_and_is_not_switched(sparewatch, tmp_path):
+    with BridgeDevice(SimBridge(), tmp_path / "port"):
+        main, heatsink, spare = probe_rectifier(sparewatch, tmp_path, "41.5", 0)
+    assert (main["group"], main["sensor"], main["unit"]) == ("charger", "main waveform", "V")
+    assert 0.9 < spare["value"] / (1.35 * 400) < 1  # the ideal, less the drop in the supply
+    assert "50.0 Hz" in spare["advice"][0]
+    assert (heatsink["value"], heatsink["unit"]) == (41.5, "°C")
+
+
+def test_an_open_diode_and_an_impossible_value_are_named(sparewatch, tmp_path):
+    (bridge := SimBridge()).inject("open", "b-", after=0)
+    with BridgeDevice(bridge, tmp_path / "port"):
+        main, heatsink, _ = probe_rectifier(sparewatch, tmp_path, "41500", 1)
+    assert (main["origin"], main["error"]) == ("bridge", "diode b- is open")
+    assert "check scale" in heatsink["error"]
+
+
+def test_an_unplugged_waveform_is_a_bus_fault(sparewatch, tmp_path):
+    main, *_ = probe_rectifier(sparewatch, tmp_path, "41.5", 1)
+    assert main["origin"] == "bus" and "disconnected" in main["advice"][0]
