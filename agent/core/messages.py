@@ -46,7 +46,7 @@ class Event(msgspec.Struct, frozen=True):
     """Something that happened.
 
     The core's types are failed, failover, recovered, disagreement, agreement, emergency, bus-fault,
-    switched and maintenance. `sensor` is the one that failed, took over or recovered.
+    uncertain, switched and maintenance. `sensor` is the one that failed, took over or recovered.
     """
 
     group: str | None

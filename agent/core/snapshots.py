@@ -15,7 +15,7 @@ from agent.core.standby.roster import ACTIVE, NOBODY, ROLES, STANDBY
 if TYPE_CHECKING:
     from agent.core.core import Core
 
-_KEPT = (*LEARNED, *SUSPICIONS, "last", "offset")
+_KEPT = (*LEARNED, *SUSPICIONS, "last", "offset", "agreed")
 _NEVER = 1e300  # stands for infinity, which JSON lacks
 _Amount = Annotated[float, msgspec.Meta(ge=0, le=1e15)]
 
@@ -113,7 +113,10 @@ def restore(core: "Core", group: int, document: dict[str, Any], now: float) -> N
     if saved.chosen and spec.standby == "auto":
         power.set_mode(group, saved.chosen[0], min(saved.chosen[1], spec.proof_interval))
     has_new_member = not sensors.keys() <= saved.sensors.keys()
-    power.resume(group, now, calling=saved.disagreement or has_new_member or saved.successor is not None)
+    active = int(roster.active[group])
+    core.scorer.resume(group, active, now)
+    in_doubt = saved.disagreement or abs(core.scorer.records.shift[active]) > spec.tolerance
+    power.resume(group, now, calling=in_doubt or has_new_member or saved.successor is not None)
 
 
 def _restore_sensor(core: "Core", sensor: int, saved: _Sensor, now: float) -> None:

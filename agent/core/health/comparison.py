@@ -15,6 +15,7 @@ DISPUTE_CEILING = 3.0
 UNREST_LEARNING = 0.15
 RESTLESS = 0.25  # tolerances a step
 ATTRIBUTION_WINDOW = 25  # comparisons
+LONGEST_LAG = 10  # readings: waiting for a slower partner would use up that window
 SLACK = 1.5  # tolerances that an explanation may leave over
 SHIFT_LIFE = 60  # comparisons after which a shift that settled nothing is dropped
 SHORTEST_SETTLING = 2  # for a jump of a size that this process is known to make
@@ -63,10 +64,17 @@ def own_share(r: Records, partner: Records) -> Floats:
     partner_move = np.abs(partner.last - partner.agreed) + np.abs(r.agreed - partner.agreed)
     np.fmin(unexplained, partner_move, out=unexplained, where=r.shift * difference > difference**2 / 3)
     share = 1 - unexplained / np.maximum(np.abs(difference), TINY)
-    jumped = np.abs(r.shift) > JUMP_BOUNDS[0] * r.tolerance_at(partner.last)
+    size = np.abs(r.shift)
+    # A jump that this process often makes may as well have been missed by the partner.
+    jumped = (size > JUMP_BOUNDS[0] * r.tolerance_at(partner.last)) & ~_alike(size, r.habit)
+    waited = (r.hold <= 0) & (r.shift_age >= 1.5 * r.partner_lag)
     # Two that have long been apart are not told apart by a later jump: the process may have made it.
-    counts = jumped & (r.hold <= 0) & (r.apart_for < ATTRIBUTION_WINDOW)
+    counts = jumped & waited & (r.apart_for < ATTRIBUTION_WINDOW)
     return counts * np.maximum(share, 0.0)
+
+
+def _alike(size: Floats, other: Floats) -> Flags:
+    return np.abs(size - other) < 0.15 * other
 
 
 def follow_unrest(r: Records, side_by_side: Flags) -> None:
@@ -78,9 +86,8 @@ def own_noise(r: Records, partner: Records) -> Floats:
     """This sensor's share of the two's unrest, if it has grown restless beside a partner that is alive."""
     unrest = np.maximum(r.unrest - r.resolution, 0.0)
     restless = unrest > np.maximum(RESTLESS * r.tolerance_at(partner.last), 2 * r.agreed_step)
-    # One that is catching up with its partner's jump is slow, not noisy.
-    catching_up = (np.abs(partner.shift) > partner.allowed) & (partner.shift * r.step > 0)
-    counts = restless & (partner.run < 3) & ~catching_up
+    # Beside a partner that has jumped, it may only be catching up.
+    counts = restless & (partner.run < 3) & (np.abs(partner.shift) < partner.allowed)
     return counts * unrest / np.maximum(unrest + partner.unrest, TINY)
 
 
@@ -104,7 +111,7 @@ def learn_from_comparison(r: Records, partner: Records, residual: Floats, explai
 
 
 def _learn_from_agreement(r: Records, partner: Records, agreed: Flags) -> None:
-    r.apart_for[agreed] = r.largest_step[agreed] = 0
+    r.apart_for[agreed] = r.believed[agreed] = r.largest_step[agreed] = 0
     np.copyto(r.agreed, r.last, where=agreed)
     np.copyto(r.agreed_step, np.minimum(r.typical_step, partner.typical_step), where=agreed)
     np.copyto(r.wander, partner.wander, where=agreed & (r.changes > partner.changes))
@@ -128,8 +135,8 @@ def _learn_from_partner(r: Records, partner: Records, novice: Flags) -> None:
 def _review_shifts(r: Records, partner: Records, compared: Flags, agreed: Flags) -> None:
     size = np.abs(r.shift)
     confirmed = agreed & (size > r.allowed) & (np.abs(r.shift - partner.shift) < size / 2)
-    np.maximum(r.real_jump, size, out=r.real_jump, where=confirmed)
-    np.maximum(r.noise - confirmed, 0.0, out=r.noise)
+    if np.count_nonzero(confirmed):
+        _learn_from_real_jump(r, size, confirmed)
     # A difference that keeps changing is no step that the sleeper took.
     slack = np.maximum(SLACK * r.tolerance_at(partner.last), 0.2 * size)
     r.hold[compared & (r.hold > 0) & (np.abs(r.last - partner.last - r.shift) > slack)] = np.inf
@@ -138,12 +145,26 @@ def _review_shifts(r: Records, partner: Records, compared: Flags, agreed: Flags)
     forget_shift(r, agreed | (r.shift_age > SHIFT_LIFE))
 
 
+def _learn_from_real_jump(r: Records, size: Floats, confirmed: Flags) -> None:
+    np.maximum(r.real_jump, size, out=r.real_jump, where=confirmed)
+    np.copyto(r.habit, size * _alike(size, r.last_real_jump), where=confirmed)
+    np.copyto(r.last_real_jump, size, where=confirmed)
+    np.copyto(
+        r.partner_lag, np.minimum(np.maximum(r.shift_age, r.partner_lag // 2), LONGEST_LAG), where=confirmed
+    )
+    np.copyto(r.vindicated, r.shift_age, where=confirmed)
+    np.maximum(r.noise - confirmed, 0.0, out=r.noise)
+    r.unrest[confirmed] = 0
+
+
 def settle_alone(r: Records, alone: Flags) -> None:
     """With nobody to ask, believe a jump once the sensor has held the new level, longer for a larger one."""
     r.shift_age += alone
     wait = np.minimum(2 * np.abs(r.shift) / r.tolerance_at(r.last - r.shift), LONGEST_SETTLING)
     wait[np.abs(r.shift) < 1.25 * r.real_jump] = SHORTEST_SETTLING
-    forget_shift(r, alone & (r.shift_age > wait))
+    settled = alone & (r.shift_age > wait)
+    r.believed += r.shift * settled
+    forget_shift(r, settled)
 
 
 def forget_shift(r: Records, which: Flags) -> None:

@@ -18,6 +18,8 @@ RESTS_PER_COUNT = 360.0  # squared: a count of an eighth of the tolerance may be
 LEFT_BEHIND = 2.5  # tolerances
 EXCURSION = 1.1  # tolerances: a fast drift is checked before it makes the value wrong
 ORDINARY_WANDERS = 3.0
+UNLIKELY_RUN = 0.02
+LIVELY = 8  # readings in which a live, fine sensor shows that it is
 EXPERIENCED = 30  # changes seen
 
 
@@ -143,7 +145,14 @@ def doubt_as_witness(witness: Records, accused: Records, stuck: Floats) -> Float
 
     A spare has little record of its own, so its repeats are also held against the accused's.
     """
-    unlike_accused = resembles(witness, accused) & (witness.run >= 2 + 2 * accused.longest_run)
+    never_changed = (witness.resolution == np.inf) & (accused.changes >= LIVELY) & (accused.noise < 2)
+    repeat_chance = accused.mean_run / (1 + accused.mean_run)
+    # Runs come in bursts, so an unlikely one only delays the hearing; one past the record ends it.
+    unlikely = (
+        (repeat_chance**witness.run < UNLIKELY_RUN) & (accused.shift_age < LIVELY) & (accused.noise < 2)
+    )
+    past_record = witness.run >= 2 + 2 * accused.longest_run
+    unlike_accused = (resembles(witness, accused) | never_changed) & (unlikely | past_record)
     resting = witness.clamped * witness.run >= 3
     return np.maximum(stuck, UNUSUAL * (unlike_accused | resting))
 

@@ -74,6 +74,10 @@ class Panel:
             r.unproven[proven] = np.nan
             r.dispute[anyone.place[proven]] = 0
             heard |= (np.abs(r.last - r.unproven) > MOVED_ON * r.tolerance_at(r.unproven))[anyone.place]
+        if np.count_nonzero(r.believed):
+            # One that was only silent is back, and differs by just the jump that was believed meanwhile.
+            left_over = np.abs(r.last - r.last[anyone.place] - r.believed)
+            heard |= (r.only_silent[anyone.place] > 0) & (left_over < np.abs(r.believed) / 4)
         heard &= np.isnan(residual)
         # A tolerance that grows with the reading can swallow an offset, which is no repair.
         unmended = ~self._serving & (np.abs(r.last - r.last[place]) > UNMENDED * r.failed_by)

@@ -12,6 +12,9 @@ TINY = 1e-100  # stands in for zero under a division
 LEARNED = (
     "typical_step",
     "real_jump",
+    "last_real_jump",
+    "habit",
+    "partner_lag",
     "wander",
     "resolution",
     "mean_change",
@@ -31,6 +34,8 @@ SUSPICIONS = (
     "dispute",
     "failed_by",
     "unproven",
+    "believed",
+    "only_silent",
 )
 
 
@@ -55,6 +60,7 @@ class Records:
     allowed: Floats = _starts(np.inf)  # the size from which that step was a jump
     woke: Floats = _starts(0.0)  # 1 if it had slept since the reading before
     lurched: Floats = _starts(0.0)  # 1 if it was large enough to count towards `shift`
+    vindicated: Floats = _starts(0.0)  # readings held against it for a jump that has now been confirmed
     agreed: Floats = _starts(np.nan)  # its reading when it last agreed with another member
     agreed_step: Floats = _starts(0.0)  # the typical step of the calmer of the two, then
     largest_step: Floats = _starts(0.0)  # since then
@@ -63,6 +69,9 @@ class Records:
 
     typical_step: Floats = _starts(0.0)
     real_jump: Floats = _starts(0.0)  # the largest that another member has confirmed
+    last_real_jump: Floats = _starts(0.0)
+    habit: Floats = _starts(0.0)  # the size of the last two of them, if they were alike
+    partner_lag: Floats = _starts(0.0)  # readings by which its partner has followed them late
     wander: Floats = _starts(0.0)  # how far the process moves while a spare sleeps
     resolution: Floats = _starts(np.inf)  # the smallest change seen
     mean_change: Floats = _starts(0.0)
@@ -80,6 +89,8 @@ class Records:
     dispute: Floats = _starts(0.0)  # the smoothed residual that nothing explains, in tolerances
     failed_by: Floats = _starts(np.inf)  # the difference that its jump had made when it failed
     unproven: Floats = _starts(np.nan)  # its reading when it failed on the word of a motionless partner
+    believed: Floats = _starts(0.0)  # the sum of the jumps that were taken on its word alone
+    only_silent: Floats = _starts(0.0)  # 1 if it failed without ever reading wrong
 
     def __init__(self, matrix: Floats) -> None:
         self.__dict__ = dict(zip(self.START, matrix, strict=False))

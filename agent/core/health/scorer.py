@@ -13,6 +13,8 @@ from agent.core.layout import Layout
 from agent.core.messages import Flags, Floats, Ints
 
 LARGEST_READING = 1e100  # squares and sums of anything smaller stay finite
+RESTART_PERIODS = 1e4  # how long the agent is taken to have been away
+STILL_WITNESS = 3  # repeats
 CLOSE_AGREEMENT = 0.75  # tolerances: closer than this, a pair may teach its peers' offsets
 
 
@@ -79,7 +81,7 @@ class Scorer:
             self.peers.learn(groups[teaches], value[teaches], tolerance[teaches], (residual >= 0)[teaches])
 
     def note_verdict(self, sensor: int, *, by_operator: bool) -> None:
-        """A verdict ends the group's dispute, but one that read wrong must prove that it reads right."""
+        """Remember what a sensor failed for: one that read wrong must prove that it reads right."""
         records, evidence, partner = self.records, self.evidence[:, sensor], self.partner[sensor]
         read_wrong = evidence[e.RESIDUAL] > AGREES or evidence[e.PEER_RESIDUAL] > AGREES
         if by_operator or read_wrong:
@@ -87,8 +89,27 @@ class Scorer:
         jumped_once = evidence[e.OWN_JUMP] > 0.5 and evidence[e.NOISE] < 1.5 and not by_operator
         difference = abs(records.last[sensor] - records.last[partner])
         records.failed_by[sensor] = difference if jumped_once else np.inf
-        witness_was_still = records.run[partner] >= history.SLEEP_JUMP_HOLD
+        witness_was_still = records.run[partner] >= STILL_WITNESS
         records.unproven[sensor] = records.last[sensor] if jumped_once and witness_was_still else np.nan
+        records.only_silent[sensor] = evidence[e.MISSED] > 0 and records.dispute[sensor] < comparison.DISPUTED
+        if evidence[e.STUCK] >= 1 or by_operator:
+            # Whoever failed on this one's word alone is owed a fresh hearing.
+            for other in self.layout.others[sensor]:
+                if not np.isnan(records.unproven[other]) or (by_operator and records.only_silent[other]):
+                    records.reset(other, SUSPICIONS)
+
+    def resume(self, group: int, active: int, now: float) -> None:
+        """After a restart, expect each sensor where it was: a fault may have come with the outage."""
+        long_ago = now - RESTART_PERIODS * self.layout.specs[group].period
+        self.records.read_at[self.layout.sensors(group)] = long_ago - 1
+        if active >= 0:
+            self.records.read_at[active] = self.track_at[group] = long_ago
+            self.track[group] = self.records.last[active] - self.records.shift[active]
+
+    def take_vindication(self, sensors: Ints) -> Floats:
+        readings = self.records.vindicated[sensors]
+        self.records.vindicated[sensors] = 0
+        return readings
 
     def end_dispute(self, sensor: int) -> None:
         self.records.reset(sensor, ("dispute", "apart_for"))

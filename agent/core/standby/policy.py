@@ -41,9 +41,12 @@ class Policy:
             roster.tell(group, sensor, "bus-fault", f"{self._names[sensor]} is cut off by its bus: {why}")
         else:
             roster.tell(group, sensor, "failed", f"{self._names[sensor]} failed: {why}")
+        # Silence says nothing about who was right: it may be a technician checking one of the two.
+        unsettled = roster.disagreement[group] and np.isnan(self._scorer.reading[sensor]) and not by_operator
         self._power.start_cycles(sensor, now)
         self.withdraw(sensor, FAILED, now)
-        self.end_dispute(group)
+        if not unsettled:
+            self.end_dispute(group)
 
     def end_dispute(self, group: int) -> None:
         for sensor in self._layout.sensors(group):
@@ -125,6 +128,13 @@ class Policy:
             'check them against a reference, then send "blame"'
         )
         roster.tell(group, None, "disagreement", message)
+
+    def note_uncertainty(self, group: int, sensor: int) -> None:
+        why = "; ".join(self.reasons(sensor))
+        self._roster.acknowledged[group] = False
+        self._roster.tell(
+            group, sensor, "uncertain", f"the value stays uncertain: {self._names[sensor]} {why}"
+        )
 
     def _recover(self, sensor: int, now: float) -> None:
         roster, group = self._roster, int(self._layout.group_of[sensor])

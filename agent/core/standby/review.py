@@ -5,7 +5,7 @@ import numpy as np
 from agent.core.health import evidence as e
 from agent.core.health.comparison import AGREES, DISPUTED
 from agent.core.health.scorer import Scorer
-from agent.core.messages import BAD, GOOD, Flags, Floats, Ints, Served
+from agent.core.messages import BAD, GOOD, UNCERTAIN, Flags, Floats, Ints, Served
 from agent.core.standby import confidence
 from agent.core.standby.policy import Policy
 from agent.core.standby.power import Power
@@ -14,6 +14,7 @@ from agent.core.standby.roster import FAILED, NOBODY, PROBATION, STANDBY, Roster
 START_HOLD_OFF_PERIODS = 5
 START_HOLD_OFF = 3.0  # seconds: ports and connections take a moment to open
 DISAGREEMENT_HOLD_OFF = 20  # readings
+UNCERTAINTY_HOLD_OFF = 60  # readings: longer than a lone sensor takes to settle after a jump
 RESUME_PERIODS = 2.5  # after a restart, the active sensor has this long to answer before a relay clicks
 
 
@@ -33,6 +34,7 @@ class Review:
         self._answered = np.zeros(layout.nobody, dtype=bool)
         self._suspect = np.zeros(layout.nobody, dtype=bool)
         self._read = np.zeros(layout.nobody + 1, dtype=bool)
+        self._uncertain_for = np.zeros(len(layout.specs))
         self._any_waking = False
         self._disputed_for = np.zeros(len(layout.specs))
         self._turn = np.array([spec.turn or 0.0 for spec in layout.specs])
@@ -51,7 +53,8 @@ class Review:
         if roster.faults:
             starting = [sensor for sensor, fault in roster.faults.items() if fault.origin == "starting"]
             may_fall &= ~np.isin(sensors, starting)
-        after = confidence.in_service(before, health, may_fall)
+        refund = confidence.REFUND * self._scorer.take_vindication(sensors)
+        after = confidence.in_service(before + refund, health, may_fall)
         in_service = roster.in_service[sensors]
         due = in_service & (after <= confidence.FAILS_AT)
         if np.count_nonzero(in_service) < len(sensors):
@@ -85,10 +88,21 @@ class Review:
         power.call_spares(groups, now, doubt, need)
         if self._any_waking or np.count_nonzero(need):
             self._mark_waking(groups, now, need)
+        if np.count_nonzero(served.quality) or np.count_nonzero(self._uncertain_for[groups]):
+            self._track_uncertainty(served)
         cycling = now >= power.next_group_cycle[groups]
         if np.count_nonzero(cycling):
             for group, time in zip(groups[cycling].tolist(), now[cycling].tolist(), strict=True):
                 power.run_cycles(group, time)
+
+    def _track_uncertainty(self, served: Served) -> None:
+        """Call a person to a value that stays uncertain, unless a disagreement or an emergency has."""
+        roster, groups = self._roster, served.groups
+        untold = (served.quality == UNCERTAIN) & ~roster.disagreement[groups] & (roster.healthy[groups] > 0)
+        lasted = (self._uncertain_for[groups] + untold) * (served.quality != GOOD)
+        self._uncertain_for[groups] = lasted
+        for place in (untold & (lasted == UNCERTAINTY_HOLD_OFF)).nonzero()[0]:
+            self._policy.note_uncertainty(int(groups[place]), int(served.source[place]))
 
     def _mark_waking(self, groups: Ints, now: Floats, need: Flags) -> None:
         roster, power = self._roster, self._power

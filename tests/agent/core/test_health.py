@@ -96,6 +96,72 @@ def test_stuck_spare_cannot_convict_the_active_sensor_of_a_real_step():
     assert rig.told("failed") == ["b"]
 
 
+@pytest.mark.parametrize("frozen", ["a", "b"])
+def test_sensor_frozen_from_the_start_is_no_witness(frozen):
+    rig = Rig()
+    rig.broken[frozen] = reads(20.0)
+    rig.run(105)
+    rig.process = lambda now: 26.0
+    assert rig.run(80)[-1].quality == "uncertain"
+    assert rig.told("failed") == []
+
+
+def test_step_that_the_process_often_makes_convicts_nobody_when_the_partner_misses_it():
+    rig = settled()
+    start = rig.now
+    rig.process = lambda now: 20.0 + 10 * ((now - start) // 30 % 2)
+    rig.run(125)
+    rig.broken["b"] = lambda value: value - rig.process(rig.now) + 20
+    assert not any(row.wrong for row in rig.run(120))
+    assert rig.told("failed") == []
+
+
+def test_partner_that_always_follows_late_is_waited_for():
+    rig = settled()
+    start = rig.now
+    rig.process = lambda now: 20.0 + 3 * (max(now - start, 0) // 40 % 3)
+    rig.broken["b"] = lambda value: value - rig.process(rig.now) + rig.process(rig.now - 3)
+    rig.run(60)
+    assert not any(row.wrong for row in rig.run(500))
+    assert rig.events == []
+
+
+def test_verdict_on_the_word_of_a_motionless_sensor_is_doubted_and_then_lifted():
+    rig = settled(noise=0, resolution=0.01)
+    rig.broken["b"] = reads(20.0)
+    rig.process = lambda now: 26.0
+    rig.run_until("failed")
+    rig.ramp(0.05)
+    assert rig.run_until("uncertain")[-1].quality == "uncertain"
+    rig.command("blame", "b", force=True)
+    rig.run_until("recovered")
+    assert rig.step()[2:4] == ("good", "a")
+
+
+def test_silence_does_not_settle_a_disagreement():
+    rig = settled()
+    rig.broken["a"] = rig.drift(0.02)
+    rig.run_until("disagreement")
+    rig.broken["b"] = silent
+    assert {row.quality for row in rig.run_until("uncertain")} == {"uncertain"}
+    assert rig.told("failed") == ["b"]
+
+
+def test_jump_that_was_believed_alone_is_doubted_when_the_other_returns():
+    rig = settled(proof_test=1000)
+    rig.broken = {"a": silent, "b": offset(5)}
+    rig.run(60)
+    del rig.broken["a"]
+    assert rig.run(40)[-1].quality == "uncertain"
+
+
+def test_lone_sensor_that_freezes_calls_a_person():
+    rig = settled(sensors=("a",))
+    rig.broken["a"] = reads(20.0)
+    rig.run_until("uncertain")
+    assert "stuck at 20.00" in rig.message("uncertain")
+
+
 @pytest.mark.parametrize("sensors", [("a",), ("a", "b")])
 def test_coarse_sensor_in_a_quiet_room_is_healthy(sensors):
     rig = Rig(sensors=sensors, resolution=0.25, noise=0.02)

@@ -220,6 +220,21 @@ def test_doubt_survives_a_restart(steps):
     assert not any(row.wrong for row in rig.run(30))
 
 
+def test_fault_that_came_with_an_outage_is_caught_at_the_restart():
+    rig = settled(proof_test=1000)
+    rig.broken["a"] = offset(5)
+    rig.restart()
+    assert not any(row.wrong for row in rig.run_until("failover", limit=10))
+
+
+def test_process_that_moved_during_an_outage_blames_nobody():
+    rig = settled(proof_test=1000)
+    rig.process = lambda now: 30.0
+    rig.restart()
+    assert [row.quality for row in rig.run(3)] == ["uncertain", "good", "good"]
+    assert rig.events == []
+
+
 def test_snapshot_is_strict_json_and_takes_new_members():
     saved = json.loads(json.dumps(settled().core.snapshot(0), allow_nan=False))
     core = Core([spec(sensors=("new", "b"))], default_engine())
