@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -27,6 +28,24 @@ class _Duration(click.ParamType):  # type: ignore[type-arg, unused-ignore]
 
 SECONDS = _Duration(parse_seconds)
 HOURS = _Duration(parse_hours)
+
+
+class Amount(click.ParamType):  # type: ignore[type-arg, unused-ignore]
+    """A number within bounds. click's own range lets "nan" through."""
+
+    name = "number"
+
+    def __init__(self, least: float, most: float) -> None:
+        self._least, self._most = least, most
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        number = click.FLOAT.convert(value, param, ctx)
+        if not self._least <= number <= self._most:
+            self.fail(f"{value} is not a number from {self._least:g} to {self._most:g}", param, ctx)
+        return number
+
+
+FAILURE_RATE = Amount(1e-30, 1e12)
 
 
 def check_plot(ctx: click.Context, param: click.Parameter, path: Path | None) -> Path | None:

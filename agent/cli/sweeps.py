@@ -1,32 +1,12 @@
-"""Rates on the command line, and the values of a --sweep: a list (0.1,0.5,1) or a range (1e-5..1e-3)."""
+"""The values of a --sweep: a list (0.1,0.5,1) or a range (1e-5..1e-3)."""
 
 from collections.abc import Callable
 from typing import Any
-
-import click
 
 from drivers.common.errors import InputError
 
 MAX_CASES = 200
 _POINTS = 9
-
-
-class Amount(click.ParamType):  # type: ignore[type-arg, unused-ignore]
-    """A number within bounds. click's own range lets "nan" through."""
-
-    name = "number"
-
-    def __init__(self, least: float, most: float) -> None:
-        self._least, self._most = least, most
-
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
-        number = click.FLOAT.convert(value, param, ctx)
-        if not self._least <= number <= self._most:
-            self.fail(f"{value} is not a number from {self._least:g} to {self._most:g}", param, ctx)
-        return number
-
-
-FAILURE_RATE = Amount(1e-30, 1e12)
 
 
 def sweep_values(written: str, convert: Callable[[str], Any]) -> list[Any]:

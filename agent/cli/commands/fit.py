@@ -5,8 +5,7 @@ from typing import Any
 
 import click
 
-from agent.cli.options import FILE, json_option, plot_option
-from agent.cli.sweeps import Amount
+from agent.cli.options import FILE, Amount, json_option, plot_option
 from agent.cli.table_options import timed_table_options
 from drivers.common.durations import parse_hours
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import click
 
-from agent.cli.options import FILE, HOURS, json_option, plot_option, seed_option
+from agent.cli.options import FAILURE_RATE, FILE, HOURS, json_option, plot_option, seed_option
 from agent.cli.output import print_json, printable, progress
-from agent.cli.sweeps import FAILURE_RATE, sweep_values
+from agent.cli.sweeps import sweep_values
 from agent.cli.table_options import timed_table_options
 from drivers.common.errors import InputError
 

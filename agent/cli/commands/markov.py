@@ -7,8 +7,8 @@ from typing import Any
 
 import click
 
-from agent.cli.options import HOURS, json_option, plot_option
-from agent.cli.sweeps import FAILURE_RATE, MAX_CASES, Amount, sweep_values
+from agent.cli.options import FAILURE_RATE, HOURS, Amount, json_option, plot_option
+from agent.cli.sweeps import MAX_CASES, sweep_values
 from agent.core.specs import GroupSpec
 from drivers.common.errors import InputError, suggest
 

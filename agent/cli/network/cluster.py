@@ -7,9 +7,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from agent.cli.network.common import SEARCHES, check_outputs, compare_option, evaluations_option, tell
-from agent.cli.options import FILE, json_option, plot_option, seed_option
+from agent.cli.options import FILE, Amount, json_option, plot_option, seed_option
 from agent.cli.output import csv_writer, print_json, progress
-from agent.cli.sweeps import Amount
 from agent.cli.table_options import table_options
 from drivers.common.errors import InputError
 
@@ -22,7 +21,9 @@ _METHODS = (*SEARCHES, "kmeans", "leach")
 @click.command("cluster")
 @click.argument("layout", type=FILE)
 @click.option("--clusters", type=click.IntRange(min=1), help="How many.  [default: √(nodes / 2)]")
-@click.option("--method", type=click.Choice(_METHODS), default="ga-tournament")
+@click.option(
+    "--method", type=click.Choice(_METHODS), default="ga-tournament", help="How the heads are chosen."
+)
 @click.option(
     "--objective",
     type=click.Choice(["energy", "lifetime", "distance"]),

@@ -5,9 +5,8 @@ from pathlib import Path
 
 import click
 
-from agent.cli.options import FILE
+from agent.cli.options import FILE, Amount
 from agent.cli.output import printable
-from agent.cli.sweeps import Amount
 
 CHANCE = Amount(0, 1)
 SEARCHES = ("ga-roulette", "ga-tournament", "ga-random", "ica", "hybrid")

@@ -6,9 +6,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from agent.cli.network import common
-from agent.cli.options import FILE, json_option, plot_option, seed_option
+from agent.cli.options import FILE, Amount, json_option, plot_option, seed_option
 from agent.cli.output import csv_writer, print_json, progress
-from agent.cli.sweeps import Amount
 from agent.cli.table_options import table_options
 from drivers.common.errors import InputError
 
