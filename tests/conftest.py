@@ -1,3 +1,4 @@
+import logging
 import os
 
 import pytest
@@ -29,13 +30,19 @@ def shared():
     return folder
 
 
+def _log_levels():
+    return [logging.getLogger(name).level for name in (None, "sparewatch", "agent", "drivers.broker")]
+
+
 @pytest.fixture
 def sparewatch():
     """Runs a command in this process and checks its exit code: sparewatch("check", path, expect=2)."""
 
     def run(*arguments, expect=0):
+        levels = _log_levels()
         result = CliRunner().invoke(cli, [str(a) for a in arguments], catch_exceptions=False)
         assert result.exit_code == expect, result.output
+        assert _log_levels() == levels, "the command left logging changed"
         return result
 
     return run

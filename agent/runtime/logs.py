@@ -50,12 +50,25 @@ class _Stderr(logging.Handler):
     def _write(self) -> None:
         while (line := self._lines.get()) is not None:
             with suppress(OSError, ValueError):
-                print(line, file=sys.stderr, flush=True)
+                sys.stderr.write(line + "\n")  # in one piece, as stdout may go to the same place
+                sys.stderr.flush()
 
     def finish(self) -> None:
         with suppress(queue.Full):
             self._lines.put_nowait(None)
         self._writer.join(1.0)
+
+
+@contextmanager
+def logging_from(level: int, name: str | None = None) -> Iterator[None]:
+    """Sets the level of one logger, or of all that have none, for the length of the block."""
+    logger = logging.getLogger(name)
+    before = logger.level
+    logger.setLevel(level)
+    try:
+        yield
+    finally:
+        logger.setLevel(before)
 
 
 @contextmanager
@@ -66,9 +79,9 @@ def logging_to_stderr(verbose: bool) -> Iterator[None]:
     if not verbose:
         handler.addFilter(RateLimit())
     root.addHandler(handler)
-    root.setLevel(logging.DEBUG if verbose else logging.INFO)
     try:
-        yield
+        with logging_from(logging.DEBUG if verbose else logging.INFO):
+            yield
     finally:
         root.removeHandler(handler)
         handler.finish()

@@ -32,12 +32,13 @@ def command(
     """
     from agent.cli.reports.watch import follow, print_fleet
     from agent.publish.fleet.watcher import Watcher
+    from agent.runtime.logs import logging_from
 
     if not 0 < timeout <= 3600:
         raise InputError('--timeout must be above zero and at most "1h"')
     mqtt, folder = _broker(broker, prefix)
-    logging.getLogger("drivers.broker").setLevel(logging.ERROR)  # trouble with the link is in the view
-    with Watcher(mqtt, folder, silent_after) as watcher:
+    # Trouble with the link is in the view.
+    with logging_from(logging.ERROR, "drivers.broker"), Watcher(mqtt, folder, silent_after) as watcher:
         watcher.catch_up(timeout)
         place = f"{mqtt.prefix}/ on {mqtt.address}"
         if as_json:

@@ -13,7 +13,7 @@ from agent.publish.web.server import listen
 from agent.runtime.agent import Agent
 from agent.runtime.clock import Block, VirtualClock
 from agent.runtime.config import load_config
-from agent.runtime.logs import log
+from agent.runtime.logs import logging_from
 from drivers.common.errors import InputError, SparewatchError
 from sim_hw.broker import Broker, find_mosquitto, free_port
 from sim_hw.demo.inbox import Inbox
@@ -54,7 +54,8 @@ class _PacedClock(VirtualClock):
 def staged(speed: float, web_port: int | None) -> Iterator[Stage]:
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="sparewatch-demo-")))
-        stack.enter_context(_without_log())
+        # The log repeats the events and would write over the view. Ctrl-C also stops the broker first.
+        stack.enter_context(logging_from(logging.ERROR))
         plant, inbox = DemoPlant(folder), Inbox()
         broker, note = _start_broker(stack, inbox)
         web_port = _checked(web_port) if web_port else free_port()
@@ -97,14 +98,3 @@ def _checked(port: int) -> int:
 def _finish_reading(agent: Agent) -> None:
     for bus in {device.bus for device in agent.plant.devices}:
         agent.buses[bus].join(_HUNG)
-
-
-@contextmanager
-def _without_log() -> Iterator[None]:
-    """The log repeats the events, and would write over the view."""
-    level = log.level
-    log.setLevel(logging.ERROR)
-    try:
-        yield
-    finally:
-        log.setLevel(level)

@@ -1,4 +1,5 @@
 import fcntl
+import logging
 import os
 import re
 import select
@@ -104,6 +105,13 @@ def test_ctrl_c_on_a_terminal_restores_it_and_leaves_nothing(launch):
     os.close(theirs)
     assert (demo.returncode, demo.stderr.read()) == (0, "")
     assert b"Stopped." in shown.rpartition(b"\x1b[?1049l")[2] and b"\x1b[?25h" in shown
+
+
+def test_a_broker_that_stops_first_is_not_logged_over_the_view(caplog):
+    with staged(20, None):
+        for name in ("sparewatch", "drivers.broker.connection", "agent.publish.link"):
+            logging.getLogger(name).warning("nothing listens there")
+    assert caplog.text == ""
 
 
 def test_a_reader_that_leaves_ends_it_cleanly(launch):
