@@ -11,7 +11,7 @@ from drivers.common.errors import DriverError, InputError
 from drivers.common.settings import Settings
 from drivers.protocols import Context
 from drivers.settling import confirm
-from drivers.text import TextFormat, comma_advice, decode, excerpt, make_parser
+from drivers.text import TextFormat, decode, excerpt, make_parser
 
 MAX_BYTES = 16384
 _CLOCK_SLACK = 60.0  # how far a file server's clock may run ahead of ours
@@ -88,7 +88,7 @@ class FileSensor:
     def advice(self) -> list[str]:
         if "/hwmon" in str(self._path):
             return ['hwmon numbers change between boots: driver = "hwmon" finds the chip by name']
-        return comma_advice(self._options, read_value(self._path))
+        return []
 
     def close(self) -> None:
         pass

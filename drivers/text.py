@@ -20,6 +20,9 @@ _FIRST = re.compile(
     r"(?:\.[0-9]|[xX][0-9A-Fa-f])?"  # a second point or hexadecimal is taken along, to be refused
     r"|\b(?i:nan|inf|ovf)\b"
 )
+# After a whole number, what may be its decimals, or its thousands. "20,45.5" is plainly two numbers.
+_WHOLE = re.compile(r"[ +-]*[0-9]+")
+_MORE_DIGITS = re.compile(r",(?:[0-9]+(?![0-9]|\.[0-9])|[0-9]{3}\.)")
 _NOISE = re.compile(r"[\x00\x01\x04-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f]")  # STX and ETX frame real lines
 _LATIN_UNITS = b"\xb0\xb2\xb3\xb5"  # ° ² ³ µ
 
@@ -95,29 +98,17 @@ def make_parser(form: TextFormat) -> Callable[[str], float]:
     return parse
 
 
-def comma_advice(form: TextFormat, text: str) -> list[str]:
-    """Only the user knows whether "21,5" is one number or two."""
-    if (
-        form.decimal == "."
-        and form.field is None
-        and form.json is None
-        and re.search(r"(?<![\d.])\d+,\d+(?![\d.])", text)
-    ):
-        return ['if that comma marks decimals, set decimal = ","']
-    return []
-
-
 def _finder(form: TextFormat) -> Callable[[str], str]:
     if form.json is not None:
         return partial(_in_json, form.json)
     if form.field is not None:
         return partial(_field, form)
     if form.regex is not None:
-        return partial(_matched, re.compile(form.regex), "does not match the regex")
+        return partial(_matched, re.compile(form.regex))
     if form.key is not None:
         ends = r"\s;&|" + ("," if form.decimal == "." else "")
         pattern = re.compile(rf"(?<![\w.]){re.escape(form.key)}\s*[=:]\s*((?:[+-] *)?[^{ends}]*)")
-        return partial(_matched, pattern, f'has no key "{form.key}"')
+        return partial(_keyed, pattern, form.key)
     return lambda text: _first_number(_with_point(text.removeprefix(form.prefix), form))
 
 
@@ -128,8 +119,24 @@ def _with_point(text: str, form: TextFormat) -> str:
 def _first_number(text: str) -> str:
     for found in _FIRST.finditer(text):
         if not found["name"]:
-            return found[0]
+            return _unambiguous(found, 0, "field for a list of numbers")
     raise Unrelated(f"no number in {excerpt(text)}")
+
+
+def _keyed(pattern: re.Pattern[str], key: str, text: str) -> str:
+    found = pattern.search(text)
+    if not found:
+        raise Unrelated(f'{excerpt(text)} has no key "{key}"')
+    return _unambiguous(found, 1, "regex in place of key")
+
+
+def _unambiguous(found: re.Match[str], group: int, other_fix: str) -> str:
+    """Only the user knows whether "21,5" is one number or two."""
+    if _MORE_DIGITS.match(found.string, found.end(group)) and _WHOLE.fullmatch(found[group]):
+        raise DriverError(
+            f'{excerpt(found.string)} is ambiguous: set decimal = "," for a decimal comma, or {other_fix}'
+        )
+    return found[group]
 
 
 def _in_json(path: str | tuple[str | int, ...], text: str) -> str:
@@ -147,10 +154,10 @@ def _field(form: TextFormat, text: str) -> str:
     return fields[form.field - 1].strip().strip('"')
 
 
-def _matched(pattern: re.Pattern[str], complaint: str, text: str) -> str:
+def _matched(pattern: re.Pattern[str], text: str) -> str:
     found = pattern.search(text)
     if not found:
-        raise Unrelated(f"{excerpt(text)} {complaint}")
+        raise Unrelated(f"{excerpt(text)} does not match the regex")
     return found["value" if "value" in pattern.groupindex else min(pattern.groups, 1)] or ""
 
 

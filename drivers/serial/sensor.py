@@ -1,5 +1,6 @@
 """A sensor that sends lines of text: by itself, or in reply to a request."""
 
+import logging
 import math
 import time
 from collections import deque
@@ -15,8 +16,9 @@ from drivers.serial.lines import Lines, shared_lines
 from drivers.serial.port import Baud, DataBits, Parity, StopBits
 from drivers.serial.splitter import Line
 from drivers.sharing import OncePerTick
-from drivers.text import TextFormat, Unrelated, comma_advice, decode, excerpt, make_parser
+from drivers.text import TextFormat, Unrelated, decode, excerpt, make_parser
 
+log = logging.getLogger(__name__)
 _OVERDUE = 1.5  # of the stream's own interval
 _SLOWEST_PERIODS = 5  # a longer gap is an outage, not the stream's rhythm
 _BURST = 0.01  # lines closer than this came together
@@ -47,7 +49,6 @@ class SerialSensor:
 
     def __init__(self, options: Options, context: Context) -> None:
         self._lines = shared_lines(options, context)
-        self._options = options
         self._meaning = _Meaning(options)
         kind = _Replies if options.request else _Stream
         self._source = kind(self._lines, self._meaning, options, context)
@@ -64,7 +65,7 @@ class SerialSensor:
     def advice(self) -> list[str]:
         line = self._meaning.latest
         advice = [f"from the line {excerpt(line)}"] if line else []
-        return advice + comma_advice(self._options, line) + self._lines.port.advice()
+        return advice + self._lines.port.advice()
 
     def close(self) -> None:
         self._source.prepare()
@@ -110,7 +111,9 @@ class _Stream:
         self._pace = Pace.of(context.period, options.timeout, min(0.7 * context.period, 10.0))
         self._max_age = options.max_age
         self._warmup = context.warmup
-        self._warm_from = 0.0
+        self._warm_from = self._woken = 0.0
+        self._name = f"{context.group}: sensor {context.name}"
+        self._warned = False
         self._count = 0
         self._arrivals: deque[float] = deque(maxlen=_RHYTHM_LINES)
         self._newest: float | DriverError = 0.0
@@ -118,6 +121,7 @@ class _Stream:
 
     def prepare(self) -> None:
         self._lines.distrust()
+        self._woken = time.monotonic()
         if self._warmup is not None:  # what it sent before it slept, or sends while cold, is no reading
             self._warm_from = time.monotonic() + self._warmup
 
@@ -128,7 +132,9 @@ class _Stream:
         self._take(0.0)
         while not self._is_current():
             if time.monotonic() >= deadline:
-                raise DriverError(_silence(self._lines, start, self._complaint, "no fresh line"))
+                raise DriverError(
+                    self._slowness() or _silence(self._lines, start, self._complaint, self._absence())
+                )
             try:
                 self._take(deadline)
             except BusError:
@@ -136,6 +142,23 @@ class _Stream:
         if isinstance(self._newest, DriverError):
             raise self._newest.with_traceback(None)
         return self._newest
+
+    def _slowness(self) -> str:
+        """Says so if lines still come, but too rarely. A gap in which the sensor slept does not count."""
+        gap = min((b - a for a, b in pairwise(self._arrivals) if a >= self._woken), default=0.0)
+        if gap <= self._lifetime() or time.monotonic() - self._arrivals[-1] > _OVERDUE * gap:
+            return ""
+        fix = "period, or set max_age" if self._max_age is None else "max_age"
+        slowness = f"no fresh line: one comes only every {gap:.3g} s: lengthen {fix}"
+        if not self._warned:  # the verdict may have been given before two lines had come
+            self._warned = True
+            log.warning("%s: %s", self._name, slowness)
+        return slowness
+
+    def _absence(self) -> str:
+        if len(self._arrivals) > 1 or self._max_age is not None:
+            return "no fresh line"
+        return "no fresh line (if they come slower than the period, lengthen it)"
 
     def _is_current(self) -> bool:
         oldest = max(self._warm_from, time.monotonic() - self._lifetime())

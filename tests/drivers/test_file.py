@@ -24,9 +24,11 @@ def test_file_without_a_number_is_a_failed_reading(build, tmp_path, content, wor
         build.sensor(driver="file", path="t").read()
 
 
-def test_comma_that_may_mark_decimals_gets_advice(build, tmp_path):
+def test_comma_that_may_mark_decimals_is_refused_until_settled(build, tmp_path):
     (tmp_path / "t").write_text("21,5")
-    assert "decimal" in build.sensor(driver="file", path="t").advice()[0]
+    with pytest.raises(DriverError, match=r'ambiguous: set decimal = ",".* or field'):
+        build.sensor(driver="file", path="t").read()
+    assert build.sensor(driver="file", path="t", field=1).read() == 21
     assert build.sensor(driver="file", path="t", decimal=",").read() == 21.5
 
 

@@ -62,6 +62,17 @@ def test_stream_near_or_slower_than_the_period_misses_nothing(build, rig, interv
         assert sensor.read() == pytest.approx(20, abs=0.5)
 
 
+def test_stream_far_slower_than_the_period_is_named_as_the_cause(build, rig, caplog):
+    device = rig.sensor("a", interval="400ms")
+    sensor = build.sensor(device.table, period=0.02)
+    first_error(sensor, "slower than the period")
+    for _ in range(2):
+        assert "lengthen period, or set max_age" in str(first_error(sensor, "one comes only every 0."))
+    assert caplog.text.count("one comes only every") == 1
+    device.fault("silence")
+    wait_until(lambda: str(first_error(sensor)) == "no fresh line")
+
+
 def test_replugged_port_recovers_and_the_old_descriptor_is_closed(build, rig):
     device = rig.sensor("a")
     sensor = build.sensor(device.table)
