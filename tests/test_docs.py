@@ -46,3 +46,9 @@ def test_every_command_and_option_has_help():
         assert not bare, command.name
         if isinstance(command, click.Group):
             pending += [command.get_command(context, name) for name in command.list_commands(context)]
+
+
+def test_no_hint_names_a_package_that_is_not_published():
+    sources = [path for folder in ("agent", "drivers", "sim_hw") for path in (ROOT / folder).rglob("*.py")]
+    for path in [*PAGES, *sources, *(ROOT / "deploy/examples").iterdir()]:
+        assert not re.search(r"pip install \W?sparewatch", path.read_text()), path

@@ -24,9 +24,9 @@ def _gpiod() -> Any:
     try:
         import gpiod
     except ImportError:
-        raise DriverError('the gpio driver needs gpiod: run pip install "sparewatch[gpio]"') from None
+        raise DriverError('the gpio driver needs gpiod: run pip install "gpiod>=2.1,<3"') from None
     if not hasattr(gpiod, "request_lines"):
-        raise DriverError('the gpio driver needs gpiod 2, not 1: run pip install "gpiod>=2.1"')
+        raise DriverError('the gpio driver needs gpiod 2, not 1: run pip install "gpiod>=2.1,<3"')
     return gpiod
 
 
