@@ -192,6 +192,19 @@ class BridgeMonitor:
         ripple, vdc = self.telemetry.get("ripple"), self.telemetry.get("vdc")
         return None if ripple is None or not vdc or vdc < 1 else 100 * ripple / vdc
 
+    def current(self, diode: int) -> float:
+        """Slow values lag a verdict from the waveforms, so these speak for an arm that they find open."""
+        per_arm = self.design.diodes_per_arm
+        arm = ARMS[diode // per_arm]
+        is_open = (self._modes or {}).get(arm) == "open"
+        if (
+            self.latest
+            and self.latest.arm_currents
+            and (is_open or not self.telemetry.measures_current(diode))
+        ):
+            return self.latest.arm_currents[arm] / per_arm
+        return float(self.telemetry.current[diode])
+
     def failure_rates(self) -> Floats:
         """Each diode's, per hour, as it is loaded now."""
         junction = np.where(

@@ -96,7 +96,7 @@ def _diode_state(monitor: BridgeMonitor, diode: int) -> DiodeState:
         confidence=round(float(judge.confidence[diode]), 3),
         status=status,
         rules=judge.rules(diode),
-        current_a=_shown(monitor.telemetry.current[diode]),
+        current_a=_shown(monitor.current(diode)),
         junction_c=_shown(monitor.telemetry.junction[diode], 1),
         drop_rise_pct=_shown(monitor.telemetry.drop_rise[diode], 1),
     )

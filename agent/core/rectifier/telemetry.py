@@ -43,6 +43,9 @@ class Telemetry:
         self._unknown = np.full(len(self._names), np.nan)
         self.current = self.junction = self.share = self.drop_rise = self._unknown
 
+    def measures_current(self, diode: int) -> bool:
+        return ("current", self._names[diode]) in self.values
+
     def get(self, quantity: Quantity) -> float | None:
         return self.values.get((quantity, None))
 

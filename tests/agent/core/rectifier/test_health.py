@@ -7,6 +7,7 @@ import pytest
 from agent.analytics.part_stress import Diode
 from agent.core.rectifier.design import Design
 from agent.core.rectifier.rectifier import Record
+from agent.core.rectifier.windows import HOP
 from agent.inputs.rules import built_in_rules, load_rules, make_engine
 from tests.agent.core.rectifier.kit import Bench, default_engines
 
@@ -43,6 +44,17 @@ def test_a_fault_is_named_within_a_second(mode, where, words, delay):
     ]
     assert bench.bridge().reasons == (words,)
     assert bench.run(3) == []
+
+
+@pytest.mark.parametrize("slow", [(), ("current",)])
+def test_the_state_that_names_an_open_diode_gives_it_no_current(slow):
+    bench = running(slow=slow)
+    healthy = bench.bridge().diodes["b-"].current_a
+    bench.main.inject("open", "b-")
+    while not bench.bridge().diodes["b-"].failed:
+        assert bench.now < 6
+        bench.run(HOP)
+    assert bench.bridge().diodes["b-"].current_a < 0.05 * healthy
 
 
 def test_a_lost_phase_is_held_against_no_diode():
