@@ -11,10 +11,13 @@ from agent.runtime.relay import Relay
 from agent.runtime.settings import GroupSettings, SensorSettings, Table
 from drivers.common.errors import InputError
 from drivers.common.settings import convert
+from drivers.file import locate
 from drivers.protocols import Context, Device, Sensor, Switch
 from drivers.registry import build_sensor, build_switch
 
 _OWN_KEYS = tuple(key for key in SensorSettings.__struct_fields__ if key != "driver")
+# Their devices do not notice a new connection. Opening a serial port resets many a board.
+_UNDISTURBED = ("modbus", "ds18b20", "mqtt", "sim")
 
 
 @dataclass
@@ -26,6 +29,8 @@ class Devices:
     relays: dict[int, Relay] = field(default_factory=dict)  # power, by sensor number
     contacts: dict[int, Relay] = field(default_factory=dict)  # by group number
     heads: set[int] = field(default_factory=set)  # groups that read a cluster
+    unbroken: dict[int, int] = field(default_factory=dict)  # the old numbers of sensors that a reload left be
+    _drivers: dict[str, str] = field(default_factory=dict)  # their names, by recipe
     _recipes: list[str] = field(default_factory=list)  # all that each sensor's driver was built from
     _shared: dict[str, Relay] = field(default_factory=dict)  # by its switch's table
     _pooled: dict[Hashable, str] = field(default_factory=dict)  # the bus of each thing that drivers share
@@ -52,29 +57,54 @@ class Devices:
         return replace(self._context, group=group, name=name, period=float(period))
 
     def inherit(self, old: "Devices", hung: Collection[str]) -> list[Device]:
-        """Take over the open drivers of each bus that is set up as before. Returns the rest of `old`."""
+        """Take over the open drivers that are set up as before. Returns the rest of `old`."""
         self.neighbours.inherit(old.neighbours)
-        theirs = old._by_bus()
-        same = {bus for bus, recipes in self._by_bus().items() if theirs.get(bus) == recipes}
-        same -= {*hung, ClusterSensor.bus}
+        renewed = {*hung, ClusterSensor.bus}
         if old.config.mqtt and self._context.mqtt != old._context.mqtt:
-            same = {bus for bus in same if not bus.startswith(old.config.mqtt.address)}
+            renewed |= {device.bus for device in old if device.bus.startswith(old.config.mqtt.address)}
+        # Drivers that share something, such as a port, can only be replaced all together.
+        ours, theirs = self._by_bus(), old._by_bus()
+        reopened = renewed | {
+            bus for bus in (*self._pooled.values(), *old._pooled.values()) if ours[bus] != theirs[bus]
+        }
         for key, bus in self._pooled.items():  # so that features' drivers share the ports that stay open
-            if bus in same and key in old._context.pool:
+            if bus not in reopened and key in old._context.pool:
                 self._context.pool[key] = old._context.pool[key]
-        open_sensors = dict(zip(old._recipes, old.sensors, strict=True))
-        for number, recipe in enumerate(self._recipes):
-            if self.sensors[number].bus in same:
-                self.sensors[number] = open_sensors[recipe]
+
+        def runs_on(recipe: str, bus: str) -> bool:
+            return bus not in reopened or (bus not in renewed and self._drivers[recipe] in _UNDISTURBED)
+
+        retiring = list(old)
+        self._inherit_relays(old, reopened, runs_on)
+        self._inherit_sensors(old, reopened, runs_on)
+        kept = set(map(id, self))
+        return [device for device in retiring if id(device) not in kept]
+
+    def _inherit_relays(
+        self, old: "Devices", reopened: set[str], runs_on: Callable[[str, str], bool]
+    ) -> None:
         heirs = {}
         for recipe, relay in self._shared.items():
-            known = old._shared.get(recipe)
-            if known and relay.switch.bus in same and bool(known.sensor) == bool(relay.sensor):
+            known, bus = old._shared.get(recipe), relay.switch.bus
+            if known and runs_on(recipe, bus) and bool(known.sensor) == bool(relay.sensor):
+                if bus in reopened:
+                    known.switch = relay.switch
                 known.groups, known.sensor = relay.groups, relay.sensor
                 heirs[relay] = self._shared[recipe] = known
         self.relays = {number: heirs.get(relay, relay) for number, relay in self.relays.items()}
         self.contacts = {number: heirs.get(relay, relay) for number, relay in self.contacts.items()}
-        return [device for device in old if device.bus not in same]
+
+    def _inherit_sensors(
+        self, old: "Devices", reopened: set[str], runs_on: Callable[[str, str], bool]
+    ) -> None:
+        numbers = {recipe: number for number, recipe in enumerate(old._recipes)}
+        for number, recipe in enumerate(self._recipes):
+            before, bus = numbers.get(recipe), self.sensors[number].bus
+            if before is not None and runs_on(recipe, bus):
+                if bus not in reopened:
+                    self.sensors[number] = old.sensors[before]
+                if self.relays.get(number) is old.relays.get(before):
+                    self.unbroken[number] = before
 
     def _note_pool(self, bus: str) -> None:
         if len(self._context.pool) > len(self._pooled):
@@ -94,6 +124,7 @@ class Devices:
             self.relays[len(self.sensors)] = self._relay(table["power"], context, f"{place}, power", name)
             context = replace(context, warmup=float(group.warmup))
         self._recipes.append(repr((group.name, name, group.period, context.warmup, sorted(options.items()))))
+        self._drivers[self._recipes[-1]] = options["driver"]
         if options["driver"] != "cluster":
             self.sensors.append(build_sensor(options, context, place, _OWN_KEYS))
             self._note_pool(self.sensors[-1].bus)
@@ -108,6 +139,7 @@ class Devices:
         recipe = repr(sorted(table.items()))
         if recipe not in self._shared:
             self._shared[recipe] = Relay(build_switch(table, context, place), [], sensor)
+            self._drivers[recipe] = table["driver"]
             self._note_pool(self._shared[recipe].switch.bus)
         relay = self._shared[recipe]
         if (relay.sensor is None) != (sensor is None):
@@ -126,4 +158,26 @@ def build_devices(config: Config, now: Callable[[], float] = time.monotonic) -> 
             context = devices.context(group.name, "fault_contact", group.period)
             place = f"{config.place(group.name)}, fault_contact"
             devices.contacts[number] = devices._relay(group.fault_contact, context, place, None)
+    _check_files(config, devices._context)
     return devices
+
+
+def _check_files(config: Config, context: Context) -> None:
+    """A switch on a sensor's file would write over its readings."""
+    sensors = [table for group in config.groups for table in group.sensor if table["driver"] == "file"]
+    read = {locate(table["path"], context) for table in sensors}
+    for place, switch in _switch_tables(config) if read else ():
+        if switch["driver"] == "file" and locate(switch["path"], context) in read:
+            raise InputError(
+                f'{place}: path "{switch["path"]}" is also read as a sensor, '
+                "and switching would overwrite it: give the switch's own file"
+            )
+
+
+def _switch_tables(config: Config) -> Iterator[tuple[str, Table]]:
+    for group in config.groups:
+        for table in group.sensor:
+            if "power" in table:
+                yield f"{config.place(group.name, table['name'])}, power", table["power"]
+        if group.fault_contact is not None:
+            yield f"{config.place(group.name)}, fault_contact", group.fault_contact

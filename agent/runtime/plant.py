@@ -62,17 +62,13 @@ class Plant:
         """Sensors warm up from now, unless they ran on through a reload or are warmed for each reading."""
         power = self.core.power
         power.begin(np.arange(len(self.core.specs)), np.full(len(self.core.specs), now))
-        running = predecessor._running() if predecessor else {}
-        for number, (sensor, group) in enumerate(zip(self.devices.sensors, self.core.group_of, strict=True)):
-            if self.core.specs[group].duty_cycle:
-                power.ready_at[number] = -np.inf
-            elif id(sensor) in running:
-                power.ready_at[number] = running[id(sensor)]
-
-    def _running(self) -> dict[int, float]:
-        """When each powered sensor is, or was, warm; by its driver's identity."""
-        sensors, ready_at = self.devices.sensors, self.core.power.ready_at
-        return {id(sensors[number]): ready_at[number] for number in np.flatnonzero(self.core.powered)}
+        if predecessor:
+            old = predecessor.core.power
+            for number, before in self.devices.unbroken.items():
+                if old.powered[before]:
+                    power.ready_at[number] = old.ready_at[before]
+        cycled = np.array([spec.duty_cycle for spec in self.core.specs], bool)
+        power.ready_at[cycled[self.core.group_of]] = -np.inf
 
     def stop(self) -> dict[str, dict[str, Any]]:
         """Stores every group's state, and returns it."""

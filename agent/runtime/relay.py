@@ -10,7 +10,7 @@ FIRST_RETRY = 1.0
 
 @dataclass(eq=False, slots=True)
 class Relay:
-    """A switch and what is known of it. It outlives a reload that leaves its bus alone.
+    """A switch and what is known of it. It outlives a reload that leaves the switch alone.
 
     Several may share one: power is on while any of them asks for it, a fault contact while all do.
     """

@@ -7,6 +7,7 @@ import numpy as np
 
 from agent.core.core import Core
 from agent.core.estimates import Reliability, estimate
+from agent.core.health.evidence import TRUSTED
 from agent.core.messages import Event, GroupState, Ints
 from agent.publish.settings import DEFAULT_HEARTBEAT_S
 from agent.runtime.config import Config
@@ -31,15 +32,24 @@ class Reports:
         self._state_due = np.full(len(config.groups), -np.inf)
         self._reliability_due = np.full(len(config.groups), -np.inf)
         self._essences: list[object] = [None] * len(config.groups)
+        self._stored_suspects = [frozenset[int]()] * len(config.groups)
 
     def snapshots(self, groups: Iterable[int]) -> dict[str, dict[str, Any]]:
-        return {self._config.specs[group].name: self._core.snapshot(group) for group in groups}
+        """To be stored."""
+        snapshots = {}
+        for group in groups:
+            self._stored_suspects[group] = self._suspects(group)
+            snapshots[self._config.specs[group].name] = self._core.snapshot(group)
+        return snapshots
 
     def changes(self, states: dict[int, GroupState], events: Sequence[Event], now: float) -> None:
         """Store what matters together with its events, then publish the groups' new states."""
         essential = [group for group, state in states.items() if self._note_essence(group, state)]
-        if essential or events:
-            self._outlet.publisher.record(events=events, snapshots=self.snapshots(essential), urgent=True)
+        # A suspicion's end waits for the routine write, so a restless process costs few more than that.
+        doubted = [group for group in states if self._suspects(group) - self._stored_suspects[group]]
+        if essential or doubted or events:
+            snapshots = self.snapshots({*essential, *doubted})
+            self._outlet.publisher.record(events=events, snapshots=snapshots, urgent=True)
         for group, state in states.items():
             if not self._metered[group] or group in essential:
                 self._publish_state(group, state, now)
@@ -51,6 +61,12 @@ class Reports:
         if due := stepped[self._reliability_due[stepped] <= now].tolist():
             self._publish_reliability(due, now)
             self._outlet.publisher.record(snapshots=self.snapshots(due))
+
+    def _suspects(self, group: int) -> frozenset[int]:
+        core = self._core
+        return frozenset(
+            s for s in core.layout.sensors(group) if core.roster.in_service[s] and core.health[s] < TRUSTED
+        )
 
     def _note_essence(self, group: int, state: GroupState) -> bool:
         """Whether something changed that a restart must not forget. Taking turns is routine."""

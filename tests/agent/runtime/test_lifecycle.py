@@ -1,11 +1,12 @@
 """Restarts, reloads and commands."""
 
 import logging
+from types import SimpleNamespace
 
 import pytest
 
 from agent.runtime.clock import VirtualClock
-from agent.runtime.logs import RateLimit
+from agent.runtime.logs import RateLimit, log, logging_to_stderr
 from tests.agent.runtime.scripted import GATEWAY, dead, group
 
 
@@ -47,6 +48,51 @@ def test_a_reload_keeps_the_state_seq_and_drivers_of_unchanged_groups(bench):
     assert not [move for move in bench.moves if move[1].startswith("tank")]
     assert len(bench.said("vat/value")) == 5
     assert not bench.said("pipe/state")[-1], "withdrawn"
+
+
+def test_a_reload_gives_no_warm_up_to_a_group_whose_files_lie_beside_changed_ones(bench, tmp_path):
+    def files(name, keys=""):
+        (tmp_path / name).write_text("20")
+        power = f'power = {{ driver = "file", path = "{name}.relay" }}\n'
+        return group(name, 'warmup = "5s"', "a", driver="file") + f'path = "{name}"\n{power}{keys}\n'
+
+    edited = files("tank") + files("pipe", "offset = 0.1") + files("vat")
+    bench.run(files("tank") + files("pipe"), 20, {10.5: reload_with(bench, edited)})
+    assert {value["quality"] for value in bench.said("tank/value")[7:]} == {"good"}
+    assert bench.said("pipe/value")[12]["quality"] == "bad", "it may be another sensor now"
+    assert bench.events("reloaded") and not bench.events("failed")
+
+
+def test_a_sensor_that_a_reload_moves_to_another_switch_warms_up_unblamed(bench):
+    before = group(keys='warmup = "5s"', sensors="a")
+    bench.run(before, 20, {10.5: reload_with(bench, before.replace('relay = "tank.a"', 'relay = "new"'))})
+    assert [bench.said("tank/value")[number]["quality"] for number in (10, 12, 19)] == ["good", "bad", "good"]
+    assert not bench.events("failed")
+
+
+def test_a_new_suspicion_is_stored_at_once_but_a_restless_process_does_not_wear_the_disk(bench):
+    level, stored = [20], []
+
+    def watch_the_store():
+        publisher = bench.agent.outlet.publisher
+        record = publisher.record
+
+        def spy(**what):
+            if what.get("urgent") and "tank" in what.get("snapshots", ()):
+                stored.append(round(bench.clock.monotonic()))
+            record(**what)
+
+        publisher.record = spy
+
+    def step():
+        level[0] = 50 - level[0]
+
+    for sensor in ("tank.a", "tank.b"):
+        bench.signals[sensor] = lambda: level[0] + bench.noise.uniform(-0.04, 0.04)
+    timeline = {50.5: watch_the_store} | dict.fromkeys([100.5, 200.5, 300.5, 400.5], step)
+    bench.run(group(keys='warmup = "2s"\nproof_test = "1h"'), 500, timeline)
+    assert stored[0] == 101
+    assert [time for time in stored if 110 < time < 499] == []
 
 
 @pytest.mark.parametrize(
@@ -116,6 +162,14 @@ def test_a_command_that_cannot_be_followed_is_refused_with_the_reason(bench, com
     assert not reply.ok
     assert complaint in reply.message
     assert bench.said("tank/value")[-1]["quality"] == "good"
+
+
+def test_a_line_of_the_log_is_written_in_one_piece(monkeypatch):
+    writes = []
+    monkeypatch.setattr("sys.stderr", SimpleNamespace(write=writes.append, flush=bool, isatty=bool))
+    with logging_to_stderr(verbose=False):
+        log.warning("port gone")
+    assert writes == ["WARNING port gone\n"]
 
 
 def test_a_line_of_the_log_is_held_back_after_a_burst_and_counted():
