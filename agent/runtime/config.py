@@ -1,5 +1,6 @@
 """Reading a configuration file, and refusing what is wrong between its tables. Opens no device."""
 
+import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -75,7 +76,9 @@ def load_address(path: Path) -> Address:
 
 def find_state_dir(path: Path) -> Path:
     """`path` is a configuration, or the folder itself."""
-    return path if path.is_dir() else path.absolute().parent / load_address(path).gateway.state_dir
+    if os.path.isdir(path):  # Path.is_dir raises in a folder that may not be entered
+        return path
+    return path.absolute().parent / load_address(path).gateway.state_dir
 
 
 def load_config(path: Path) -> Config:
@@ -156,6 +159,8 @@ def _members(path: Path, group: GroupSettings) -> list[SensorSettings]:
         sensor = convert(table, SensorSettings, place or f"{_place(path, group.name)}, sensor {number}")
         if sensor.name in members:
             raise InputError(f"{place}: this name is used twice in the group: rename one")
+        if "+" in sensor.name:
+            raise InputError(f'{place}: "+" joins the names of sensors in results: use "-" or "_"')
         members[sensor.name] = sensor
     return list(members.values())
 

@@ -38,7 +38,8 @@ def read_bytes(path: Path, max_bytes: int = MAX_BYTES) -> bytes:
         with path.open("rb") as file:
             content = file.read(max_bytes + 1)
     except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+        fix = ": run this as a user who may read it, or with sudo" * isinstance(error, PermissionError)
+        raise InputError(f"{path}: cannot be read: {error.strerror}{fix}") from None
     if len(content) > max_bytes:
         raise InputError(f"{path}: is larger than the limit of {max_bytes / 2**20:g} MiB")
     return content

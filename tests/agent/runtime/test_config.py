@@ -1,4 +1,6 @@
+import errno
 import json
+import os
 import re
 import tomllib
 from pathlib import Path
@@ -82,6 +84,11 @@ MISTAKES = [
     (pair() + '[mqtt]\nurl = "mqtt://127.0.0.1"\nusername = "u"\npassword_file = "lost"', "password_file"),
     (pair().replace('"gw"', '"gw"\nrules = "lost.toml"'), "lost.toml: cannot be read"),
     (GATEWAY + group(sensors="abcdefghi", driver="sim"), "has 9 sensors"),
+    (pair().replace('"b"', '"a+b"'), '"+" joins the names'),
+    (
+        pair().replace('"sim"', '"file"\npath = "t"') + 'power = { driver = "file", path = "./t" }',
+        'sensor "b", power: path "./t" is also read as a sensor',
+    ),
     (GATEWAY, "nothing to measure"),
     ("", "no [gateway] table"),
 ]
@@ -112,6 +119,24 @@ def test_an_unwise_setting_gets_a_warning(sparewatch, path, text, warning):
     path.write_text(text)
     (found,) = json.loads(sparewatch("check", path, "--json").stdout)["warnings"]
     assert warning in found
+
+
+@pytest.mark.parametrize("command", ["status", "history", "send switch tank"])
+def test_a_folder_that_may_not_be_entered_suggests_sudo(sparewatch, path, monkeypatch, command):
+    def forbidding(real):  # since permissions do not bind root
+        def call(file, *arguments, **options):
+            if str(file).startswith(f"{path.parent}/"):
+                raise PermissionError(errno.EACCES, "Permission denied")
+            return real(file, *arguments, **options)
+
+        return call
+
+    name, *rest = command.split()
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "stat", forbidding(os.stat))
+        patch.setattr(Path, "open", forbidding(Path.open))
+        (line,) = sparewatch(name, path, *rest, expect=2).output.splitlines()
+    assert "Permission denied" in line and "sudo" in line
 
 
 def test_a_limit_on_wakes_ends_the_warning_of_wear(sparewatch, path):
