@@ -33,22 +33,29 @@ class Run:
     """One life of the agent."""
 
     process: subprocess.Popen
-    lines: list = field(default_factory=list)
+    lines: list = field(default_factory=list)  # what it produced
+    log: list = field(default_factory=list)  # kept apart, lest a line of it tear one of those
     killed_at: float | None = None
     from_memory: bool = False  # when it was killed
 
     def __post_init__(self):
-        self._reader = threading.Thread(target=lambda: self.lines.extend(self.process.stdout), daemon=True)
-        self._reader.start()
+        streams = ((self.lines, self.process.stdout), (self.log, self.process.stderr))
+        self._readers = [
+            threading.Thread(target=kept.extend, args=[pipe], daemon=True) for kept, pipe in streams
+        ]
+        for reader in self._readers:
+            reader.start()
 
     def end(self):
         self.process.wait(60)
-        self._reader.join()
+        for reader in self._readers:
+            reader.join()
         self.process.stdout.close()
+        self.process.stderr.close()
 
     def produced(self, kind):
         """{(boot, group, seq) or (store, id): monotonic time}"""
-        records = (json.loads(line) for line in list(self.lines) if line.startswith(b"["))
+        records = map(json.loads, list(self.lines))
         return {tuple(key): at for at, what, *key in records if what == kind}
 
 
@@ -103,7 +110,7 @@ class Chaos:
             self.folder / "clock",
         ]
         self.runs.append(
-            Run(subprocess.Popen(command, cwd=ROOT, stdout=subprocess.PIPE, stderr=subprocess.STDOUT))
+            Run(subprocess.Popen(command, cwd=ROOT, stdout=subprocess.PIPE, stderr=subprocess.PIPE))
         )
         if "disk" in self._cures:
             self._limit_files(0)
@@ -118,7 +125,7 @@ class Chaos:
         while time.monotonic() < end:
             time.sleep(0.02)
             self._cure(time.monotonic())
-        assert self.runs[-1].process.poll() is None, b"".join(self.runs[-1].lines[-30:]).decode()
+        assert self.runs[-1].process.poll() is None, b"".join(self.runs[-1].log[-30:]).decode()
 
     def _ail(self, what, cure, longest=2.5):
         self._cures[what] = time.monotonic() + self.random.uniform(0.2, longest), cure

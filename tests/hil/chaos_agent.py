@@ -25,7 +25,7 @@ def tap():
     from agent.publish.live import LiveValues
     from agent.store.store import Store
 
-    add, commit = LiveValues.add, Store.commit
+    add, commit, number = LiveValues.add, Store.commit, Store._number
 
     def tapped_add(self, values):
         for group, value in zip(*values, strict=True):
@@ -38,7 +38,14 @@ def tap():
             tell("event", event["store"], event["id"])
         return events
 
-    LiveValues.add, Store.commit = tapped_add, tapped_commit
+    def tapped_number(self, drafts):
+        """A kill can come after an event is on disk, and before its commit returns."""
+        events, rows = number(self, drafts)
+        for event in events:
+            tell("numbered", event["store"], event["id"])
+        return events, rows
+
+    LiveValues.add, Store.commit, Store._number = tapped_add, tapped_commit, tapped_number
 
 
 if __name__ == "__main__":

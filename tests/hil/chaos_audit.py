@@ -25,7 +25,7 @@ def audit(runs, messages, allowed_s=1.0):
     _check_commands(events.values(), result)
     for number, run in enumerate(runs):
         told = [
-            events[key] for later in runs[number + 1 :] for key in later.produced("event") if key in events
+            events[key] for later in runs[number + 1 :] for key in later.produced("numbered") if key in events
         ]
         _check_run(run, f"run {number}", values, events, told, allowed_s, result)
         if not run.from_memory:
@@ -100,7 +100,7 @@ def _check_announcements(run, name, values, events, result):
 
 
 def _check_run(run, name, values, events, told_later, allowed_s, result):
-    result.require(not any(b"Traceback" in line for line in run.lines), f"{name} logged a traceback")
+    result.require(not any(b"Traceback" in line for line in run.log), f"{name} logged a traceback")
     lost_values = [at for key, at in run.produced("value").items() if key not in values]
     lost_events = [key for key in run.produced("event") if key not in events]
     if run.killed_at is None:

@@ -22,6 +22,10 @@ def test_every_promise_holds_under_chaos_and_the_audit_would_notice_if_not(tmp_p
 
     assert "gave the ids" in " ".join(without(lambda m: b'"id":1,' in m.payload))
     assert "stopped cleanly, yet lost" in " ".join(without(lambda m: "/tank/" in m.topic))
+    if any(run.from_memory for run in chaos.runs):
+        assert "full disk, and that was not announced" in " ".join(
+            without(lambda m: b"last run" in m.payload)
+        )
     value = next(message for message in messages if message.topic.endswith("tank/value"))
     twin = dataclasses.replace(value, payload=value.payload.replace(b'"unit":""', b'"unit":"K"'))
     assert "two contents" in " ".join(audit(chaos.runs, [*messages, twin], BUSY_MACHINE_S).broken)
