@@ -103,6 +103,20 @@ def test_report_sent_during_warmup_is_not_served_and_a_reload_needs_no_new_one(r
     assert_no_wrong_value_is_good(agent)
 
 
+def test_a_reload_that_reopens_a_modbus_line_gives_its_other_groups_no_warmup(rig, agent):
+    for name in ("tank", "pipe"):
+        rig.signal(name)
+        rig.sensor(f"{name}-a", "modbus-rtu", signal=name, bus="rs485", power="modbus-rtu")
+    agent.start(rig.config(period="500ms", warmup="3s"))
+    agent.expect_value("tank", source="tank-a")
+    agent.config_path.write_text(agent.config_path.read_text().replace('"pipe-a"', '"pipe-b"'))
+    agent.process.send_signal(signal.SIGHUP)
+    agent.expect_event("reloaded")
+    assert [value["quality"] for value in agent.run_for(4, "tank")].count("good") >= 3
+    assert not rig["tank-a"].history("off")
+    assert not agent.events("failed") + agent.events("switch-fault")
+
+
 def test_welded_relay_is_reported_as_a_switch_fault(rig, agent):
     _, b = (rig.sensor(name, power="modbus-tcp") for name in "ab")
     b.relay.fault("welded")
