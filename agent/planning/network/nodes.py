@@ -40,17 +40,17 @@ class NodeKind(Settings, frozen=True, kw_only=True):
 
 class NodesFile(Settings, frozen=True, kw_only=True):
     node: Annotated[tuple[NodeKind, ...], Meta(max_length=1000)]
-    time: Hours | None = None
+    mission_time: Hours | None = None
     figure: Literal["reliability", "availability"] = "reliability"
     state_dir: str | None = None
 
     def __post_init__(self) -> None:
         if sum(kind.names is None for kind in self.node) > 1:
             raise InputError("only one [[node]] may stand for all the others: give the rest their names")
-        if self.time is None and any(kind.reliability is None for kind in self.node):
-            raise InputError('failure_rate needs a time: add time = "1y" at the top of the file')
-        if (self.time or 0) > _LONGEST_H:
-            raise InputError(f"time is past the limit of {_LONGEST_H:g} hours: shorten it")
+        if self.mission_time is None and any(kind.reliability is None for kind in self.node):
+            raise InputError('failure_rate needs a time: add mission_time = "1y" at the top of the file')
+        if (self.mission_time or 0) > _LONGEST_H:
+            raise InputError(f"mission_time is past the limit of {_LONGEST_H:g} hours: shorten it")
 
 
 def with_nodes(
@@ -109,4 +109,4 @@ def _group_up(kind: NodeKind, settings: NodesFile, rates: Rates, place: str) -> 
         wake_failure=kind.wake_failure,
         proof_test_h=kind.proof_test,
     )
-    return float(getattr(evaluate(model, settings.time or 0.0), settings.figure))
+    return float(getattr(evaluate(model, settings.mission_time or 0.0), settings.figure))

@@ -121,7 +121,7 @@ def test_an_estimate_says_so_and_repeats_from_its_seed(sparewatch):
 
 def test_a_node_may_be_a_standby_group_or_have_its_own_figure(ask):
     question = "reliability", file("u,v\n1,2"), "--link", 1, "--node", 0.5, "--nodes"
-    pair = file("time = 1000\n[[node]]\nnames = [1]\nfailure_rate = 1e-3\nspares = 1", "nodes.toml")
+    pair = file("mission_time = 1000\n[[node]]\nnames = [1]\nfailure_rate = 1e-3\nspares = 1", "nodes.toml")
     assert ask(*question, pair)["reliability"] == pytest.approx(0.5 * 2 / math.e)
     assert ask(*question, file("node,p\n2,0.8", "nodes.csv"))["reliability"] == pytest.approx(0.4)
 

@@ -21,14 +21,14 @@ def test_a_node_takes_the_rate_that_a_gateway_measured(bench, tmp_path):
     bench.run(group(keys='mttf = "1000h"'), 120, {30: bench.does("tank.a", dead)})
     rate = bench.said("tank/reliability")[-1]["failure_rate_per_h"]
     up, notes = node_up(
-        tmp_path, 'state_dir = "state"\ntime = 100\n[[node]]\nfailure_rate = { group = "tank" }'
+        tmp_path, 'state_dir = "state"\nmission_time = 100\n[[node]]\nfailure_rate = { group = "tank" }'
     )
     assert up == pytest.approx([math.exp(-100 * rate)] * 2, rel=1e-4)
     assert "1 failure in" in notes[0]
 
 
 def test_a_repaired_node_may_count_by_its_availability(tmp_path):
-    text = 'time = "1y"\nfigure = "availability"\n'
+    text = 'mission_time = "1y"\nfigure = "availability"\n'
     text += '[[node]]\nnames = ["1"]\nfailure_rate = 0.01\nrepair_rate = 0.09'
     assert node_up(tmp_path, text)[0] == pytest.approx([1, 0.9])
 
