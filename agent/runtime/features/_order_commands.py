@@ -72,8 +72,9 @@ class OrderCommands:
         orders = self._orders(group, command.get("sensor"))
         if len(orders) != 1 or group is None:
             found = [f"{order.group} {order.sensor}" for order in orders or self._book.orders()]
-            fix = f"name its group and sensor; {suggest('', found)}" if found else "none is open"
-            raise InputError(f"that is not one open work order: {fix}")
+            if not found:
+                raise InputError("no work order is open")
+            raise InputError(f"name the group and sensor of one open work order; {suggest('', found)}")
         self._book.dismiss(self._now(), orders[0])
         return f"order {orders[0].id} is closed"
 

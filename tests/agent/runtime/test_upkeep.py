@@ -129,6 +129,7 @@ def test_a_refused_command_changes_no_stock(bench):
     bench.run(group() + PROBES, 12, {n + 0.5: bench.command(**command) for n, command in enumerate(commands)})
     replies = [reply.result(30) for reply in bench.replies]
     assert [reply.ok for reply in replies] == [False] * len(commands)
+    assert "no work order is open" in replies[-1].message
     assert 'did you mean "probe"' in replies[1].message
     assert latest(bench, "work-orders", WorkOrders).stock == {"probe": Stock(on_hand=1)}
 
