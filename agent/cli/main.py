@@ -10,7 +10,7 @@ from typing import Any
 import click
 
 from agent.cli import commands
-from drivers.common.errors import InputError, SparewatchError
+from drivers.common.errors import InputError, SparewatchError, suggest
 
 
 class _Commands(click.Group):
@@ -22,6 +22,15 @@ class _Commands(click.Group):
             return None
         command: click.Command = importlib.import_module(f"{commands.__name__}.{cmd_name}").command
         return command
+
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        """click suggests only from the commands that are loaded, and none is."""
+        names = self.list_commands(ctx)
+        if args[0] not in names and not args[0].startswith("-") and not ctx.resilient_parsing:
+            ctx.fail(f'there is no command "{args[0]}"; {suggest(args[0], names)}')
+        return super().resolve_command(ctx, args)
 
     def invoke(self, ctx: click.Context) -> Any:
         try:

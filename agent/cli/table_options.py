@@ -6,13 +6,15 @@ from typing import Any
 
 import click
 
+from agent.cli.options import Count
+
 _OPTIONS: dict[str, dict[str, Any]] = {
     "encoding": {"metavar": "NAME", "help": "The file's code page, such as cp1252."},
     "delimiter": {"metavar": "CHAR", "help": "What parts the cells: one character, tab or space."},
     "decimal": {"metavar": "point|comma", "help": "The decimal mark, where 1.234 could be either."},
     "header_row": {
         "metavar": "LINE",
-        "type": click.IntRange(min=0),
+        "type": Count(min=0),
         "help": "The line with the column names; 0 for none.",
     },
     "sheet": {"metavar": "NAME", "help": "The sheet of an xlsx file, by name or number."},

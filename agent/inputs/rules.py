@@ -150,9 +150,13 @@ def _check_fit(path: Path, inputs: tuple[Variable, ...], output: Variable, like:
             f"write [output.{wanted.name}] with range = [{wanted.low:g}, {wanted.high:g}]"
         )
     offered = dict(zip(like.input_names, like.inputs, strict=True))
+    foreign = not any(variable.name in offered for variable in inputs)
+    alone = '. To check rules with inputs of their own, run "sparewatch rules FILE --for any"' * foreign
     for variable in inputs:
         if variable.name not in offered:
-            raise InputError(f'{path}: unknown input "{variable.name}"; {suggest(variable.name, offered)}')
+            raise InputError(
+                f'{path}: unknown input "{variable.name}"; {suggest(variable.name, offered)}{alone}'
+            )
         if offered[variable.name].optional and not variable.optional:
             raise InputError(
                 f"{path}: input, {variable.name}: is sometimes unknown: add optional = true, "

@@ -70,7 +70,8 @@ def _paint(axes: Axes, sketch: _Sketch, model: Model, analysis: Analysis, font: 
     for wire in sketch.wires:
         axes.plot(*zip(*wire, strict=True), color="black", linewidth=0.8, zorder=1)
     for (x, y), text in sketch.labels:
-        axes.text(x, y, short(text), fontsize=font, color="dimgrey", ha="center", va="bottom")
+        label = axes.text(x, y, short(text), fontsize=font, color="dimgrey", ha="center", va="bottom")
+        label.set_bbox({"facecolor": "white", "edgecolor": "none", "pad": 0})  # wires pass behind it
     for (x, y), name in sketch.boxes:
         own = [events[key] for key in (name, f"{name} (open)", f"{name} (short)") if key in events]
         heat = sum(event.criticality for event in own if event.criticality > 0) / most

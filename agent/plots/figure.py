@@ -7,6 +7,7 @@ from typing import Any
 
 import matplotlib
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from drivers.common.errors import InputError
 
@@ -32,6 +33,9 @@ def figure(path: Path, width: float = 9, height: float = 5) -> Iterator[Figure]:
                 if scale in ("log", "symlog"):
                     axis.set_major_formatter("{x:g}")
                     axis.set_minor_formatter("")
+                    low, high = sorted(axis.get_view_interval())
+                    if scale == "log" and high < 100 * low:  # else a single power of ten may be all it shows
+                        axis.set_major_locator(LogLocator(subs=(1, 3) if high > 20 * low else (1, 2, 5)))
         try:
             drawing.savefig(path, dpi=120)
         except OSError as error:

@@ -59,7 +59,13 @@ def _draw_terms(axes: Axes, variable: Variable, title: str, value: float | None)
     axes.set(xlim=(variable.low, variable.high), ylim=(0, 1.4), yticks=[0, 0.5, 1])
     axes.set_xlabel(textwrap.fill(variable.about, 60, max_lines=2), fontsize=8)
     axes.legend(
-        curves, list(variable.terms), ncols=4, loc="upper center", fontsize=8, columnspacing=1, handlelength=1
+        curves,
+        list(variable.terms),
+        ncols=5,
+        loc="upper center",
+        fontsize=8,
+        columnspacing=0.7,
+        handlelength=1,
     )
 
 

@@ -50,6 +50,10 @@ def read_text(path: Path, max_bytes: int = MAX_BYTES) -> str:
     try:
         text = content.decode(marked_encoding(content) or "utf-8")
     except UnicodeDecodeError as error:
+        if b"\0" in content and not marked_encoding(content):
+            raise InputError(
+                f"{path}: is not a text file: check the name, or save it as plain text"
+            ) from None
         line = content.count(b"\n", 0, error.start) + 1
         raise InputError(
             f"{path}: line {line}: byte 0x{content[error.start]:02x} is not UTF-8, and its meaning "

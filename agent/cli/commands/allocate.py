@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from agent.cli.options import FILE, json_option, plot_option
+from agent.cli.options import FILE, csv_option, json_option, plot_option
 from agent.cli.output import print_json
 from drivers.common.errors import InputError
 
@@ -48,8 +48,8 @@ def _weights(ctx: click.Context, param: click.Parameter, given: str | None) -> t
 )
 @click.option("--target", type=float, metavar="R", help="Pick the cheapest design of this reliability.")
 @click.option("--weights", callback=_weights, metavar="R,COST", help="Pick the compromise, such as 0.5,0.5.")
-@click.option("--p", "-p", type=float, help="The compromise's Lp metric: 1, 2, ...  [default: inf]")
-@click.option("--out", type=FILE, metavar="FILE", help="Write the whole front as CSV.")
+@click.option("--p", type=float, metavar="P", help="The compromise's Lp metric: 1, 2, ...  [default: inf]")
+@csv_option("Write the whole front as CSV.")
 @plot_option
 @json_option
 def command(
@@ -62,7 +62,10 @@ def command(
     plot: Path | None,
     as_json: bool,
 ) -> None:
-    """How many of which part to fit: the exact best design, and the front of cost against reliability."""
+    """Choose how many of which part to fit, within limits.
+
+    FILE is TOML, with [[subsystem]] tables and [limits]. Gives the exact best design, and the whole front.
+    """
     from agent.cli.output import refuse_overwriting
     from agent.cli.reports.allocate import print_allocation, write_front
     from agent.planning.allocation.problem import load_problem

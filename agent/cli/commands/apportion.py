@@ -18,7 +18,10 @@ from agent.cli.output import print_json
 @plot_option
 @json_option
 def command(file: Path, method: str | None, plot: Path | None, as_json: bool) -> None:
-    """Share a system's target failure rate among its parts."""
+    """Share a system's target failure rate among its parts.
+
+    FILE is TOML, with a target and a [[part]] table for each part in series.
+    """
     from agent.cli.reports.apportion import print_apportionment
     from agent.planning.systems.apportion import apportion
 

@@ -5,14 +5,15 @@ from contextlib import contextmanager
 
 import click
 
+from agent.cli.options import Amount, Count
 from drivers.common.errors import InputError, SparewatchError
 
 _FRAME_SECONDS = 0.125
 
 
 @click.command()
-@click.option("--speed", type=click.FloatRange(0.1, 20), default=1.0, help="Play this many times as fast.")
-@click.option("--port", type=click.IntRange(1, 65535), help="The status page's port.  [default: a free one]")
+@click.option("--speed", type=Amount(0.1, 20), default=1.0, help="Play this many times as fast.")
+@click.option("--port", type=Count(1, 65535), help="The status page's port.  [default: a free one]")
 @click.option("--stay", is_flag=True, help="Run on after the last scene, until Ctrl-C.")
 def command(speed: float, port: int | None, stay: bool) -> None:
     """Watch the agent for a minute on a simulated plant.

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from agent.cli.options import FILE, json_option, plot_option
+from agent.cli.options import FILE, csv_option, json_option, plot_option
 from agent.cli.output import print_json
 from agent.cli.table_options import table_options as with_table_options
 
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 @click.command()
 @click.argument("file", type=FILE)
-@click.option("--out", type=FILE, metavar="FILE", help="Write the ranked sheet as CSV.")
+@csv_option("Write the ranked sheet as CSV.")
 @with_table_options
 @plot_option
 @json_option

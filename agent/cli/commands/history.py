@@ -4,10 +4,10 @@ from pathlib import Path
 
 import click
 
-from agent.cli.options import FILE, json_option
-from agent.cli.output import print_json
+from agent.cli.options import FILE, Count, csv_option, json_option
+from agent.cli.output import print_json, printable
 from drivers.common.durations import parse_seconds
-from drivers.common.errors import InputError
+from drivers.common.errors import InputError, suggest
 
 PARTS = ("events", "outages", "rates")
 
@@ -38,12 +38,10 @@ def _moment(ctx: click.Context, param: click.Parameter, text: str | None) -> flo
 @click.option("--until", metavar="TIME", callback=_moment, help="Likewise.")
 @click.option(
     "--last",
-    type=click.IntRange(min=1),
+    type=Count(min=1),
     help="Only so many of the latest events and outages. Tables show 30.",
 )
-@click.option(
-    "--out", type=FILE, metavar="FILE.csv", help="Export the events, or the part that --show names."
-)
+@csv_option("Export the events, or the part that --show names.")
 @json_option
 def command(
     config: Path,
@@ -68,6 +66,10 @@ def command(
         raise InputError(f"--out {out}: the name must end in .csv")
     place = config if config.suffix == ".db" else find_state_dir(config)
     history = read_history(place, Selection(group, types, since, until, last))
+    if types and not history["events"]:  # else a mistyped type looks like a quiet spell
+        events = read_history(place, Selection(group, (), since, until, None))["events"]
+        if present := sorted({event["type"] for event in events}):
+            click.echo(printable(f"No event is of that type; {suggest(types[0], present)}"), err=True)
     parts = {part: history[part] for part in PARTS if show in (None, part)}
     if out is not None:
         report.export(out, show or "events", history[show or "events"])

@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from agent.cli.options import FAILURE_RATE, HOURS, Amount, json_option, plot_option
+from agent.cli.options import FAILURE_RATE, HOURS, Amount, Count, json_option, plot_option
 from agent.cli.sweeps import MAX_CASES, sweep_values
 from agent.core.specs import GroupSpec
 from drivers.common.errors import InputError, suggest
@@ -26,9 +26,9 @@ _SWEEPABLE = (
     default="cold",
     help="How a spare waits.",
 )
-@click.option("--spares", type=click.IntRange(0, 100), default=1, help="Sensors beside the active one.")
-@click.option("--healthy", type=click.IntRange(min=0), help="Healthy sensors at the start.  [default: all]")
-@click.option("--crews", type=click.IntRange(1, 1000), default=2, help="Repairs that can go on at once.")
+@click.option("--spares", type=Count(0, 100), default=1, help="Sensors beside the active one.")
+@click.option("--healthy", type=Count(min=0), help="Healthy sensors at the start.  [default: all]")
+@click.option("--crews", type=Count(1, 1000), default=2, help="Repairs that can go on at once.")
 @click.option("--failure-rate", type=FAILURE_RATE, help="Of an awake sensor, per hour.")
 @click.option("--mttf", type=HOURS, help="The same as a mean time.  [default: 2y]")
 @click.option("--repair-rate", type=_RATE, help="Of one crew, per hour; 0 for no repair.")

@@ -3,6 +3,7 @@ from pathlib import Path
 import click
 
 from agent.cli.options import FILE, SECONDS, json_option
+from drivers.common.errors import InputError
 
 
 @click.command()
@@ -20,6 +21,8 @@ def command(path: Path | None, wait: float, no_power: bool, root: Path, as_json:
     from agent.cli.reports.probe import print_hardware, print_readings
 
     if path is None:
+        if not root.is_dir():
+            raise InputError(f"--root {root}: is no folder: name the one that holds sys and dev")
         print_hardware(root, as_json)
         return
     from agent.runtime.config import load_config

@@ -5,14 +5,14 @@ from typing import Any, TypeVar
 
 import click
 
-from agent.cli.options import FILE, HOURS, json_option, plot_option
+from agent.cli.options import FILE, HOURS, Amount, Count, json_option, plot_option
 from agent.cli.table_options import timed_table_options
 from drivers.common.errors import InputError
 
 F = TypeVar("F", bound=Callable[..., Any])
 _QUALITIES = ("jantxv", "jantx", "jan", "lower", "plastic")
 _ENVIRONMENTS = ("ground-benign", "ground-fixed", "ground-mobile", "naval-sheltered", "naval-unsheltered")
-_POSITIVE = click.FloatRange(1e-9, 1e12)
+_POSITIVE = Amount(1e-9, 1e12)
 
 
 def _column(name: str, what: str) -> Callable[[F], F]:
@@ -41,20 +41,24 @@ def _column(name: str, what: str) -> Callable[[F], F]:
     "--phase-order", type=click.Choice(["abc", "acb"]), help="Settles a capture with too few pulses."
 )
 @click.option("--idle-current", type=_POSITIVE, metavar="A", help="A line current, rms, that is no load.")
-@click.option("--diodes-per-arm", type=click.IntRange(1, 3), default=1, help="Diodes in parallel.")
+@click.option("--diodes-per-arm", type=Count(1, 3), default=1, help="Diodes in parallel.")
 @click.option("--fused", is_flag=True, help="Each diode has its own fuse.")
+@click.option("--temperature", type=Amount(-60, 300), default=100.0, help="Of the junctions, in °C.")
 @click.option(
-    "--temperature", type=click.FloatRange(-60, 300), default=100.0, help="Of the junctions, in °C."
-)
-@click.option(
-    "--rated-voltage", type=_POSITIVE, metavar="V", help="A diode's reverse rating. [default: twice its load]"
+    "--rated-voltage",
+    type=_POSITIVE,
+    metavar="V",
+    help="A diode's reverse rating.  [default: twice its load]",
 )
 @click.option("--quality", type=click.Choice(_QUALITIES), default="plastic", help="The handbook's grade.")
 @click.option(
     "--environment", type=click.Choice(_ENVIRONMENTS), default="ground-fixed", help="Where it serves."
 )
 @click.option(
-    "--fit", type=_POSITIVE, metavar="N", help="The data sheet's failures in 10⁹ hours, for the handbook's."
+    "--fit",
+    type=_POSITIVE,
+    metavar="N",
+    help="The data sheet's failures in 10⁹ hours, in place of the handbook's.",
 )
 @click.option("--horizon", type=HOURS, default="1y", help="The time over which reliability is given.")
 @timed_table_options

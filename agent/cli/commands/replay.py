@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from agent.cli.options import FILE, SECONDS, json_option, plot_option
+from agent.cli.options import FILE, SECONDS, csv_option, json_option, plot_option
 from agent.cli.table_options import timed_table_options
 from drivers.common.errors import InputError
 
@@ -42,7 +42,7 @@ def _range(ctx: click.Context, param: click.Parameter, written: str | None) -> t
 )
 @click.option("--group", metavar="NAME", help="Which group of CONFIG; without one, the name in MQTT topics.")
 @click.option("--rules", type=FILE, metavar="FILE", help="A fuzzy rule file of your own.")
-@click.option("--out", type=FILE, metavar="OUT.csv", help="Write what was served at each row.")
+@csv_option("Write what was served at each row.")
 @plot_option
 @click.option("--mqtt", metavar="URL", help="Publish as the agent would, with the recording's times.")
 @click.option("--gateway", metavar="ID", help="The gateway's id in those topics. Else CONFIG's, or replay.")

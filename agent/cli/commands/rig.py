@@ -13,7 +13,7 @@ from agent.cli.options import FILE, SECONDS, json_option
 @click.option("--for", "seconds", type=SECONDS, help="Stop after this long, not at Ctrl-C.")
 @json_option
 def command(path: Path, folder: Path | None, seconds: float | None, as_json: bool) -> None:
-    """Serve a scenario of virtual sensors and relays, and play its faults.
+    """Serve a scenario's virtual sensors, relays and faults.
 
     It writes gateway.toml, with which `sparewatch run` reads them. --json prints its history at the end.
     """

@@ -10,11 +10,11 @@ from drivers.common.errors import InputError, suggest
 
 @click.command()
 @click.argument("name", required=False)
-@click.option("--out", type=FILE, metavar="FOLDER", help="Write NAME.json there; without NAME, every one.")
+@click.option("--out", type=FILE, metavar="DIR", help="Write NAME.json there; without NAME, every one.")
 def command(name: str | None, out: Path | None) -> None:
-    """Print the JSON Schema of the configuration or of a payload, or the AsyncAPI document.
+    """Print the JSON Schema of the configuration or of a payload.
 
-    Without NAME, list the names.
+    Without NAME, list the names. One of them is the AsyncAPI document.
     """
     from agent.runtime.schemas import documents
 

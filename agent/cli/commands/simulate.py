@@ -3,7 +3,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from agent.cli.options import FILE, json_option, plot_option, seed_option
+from agent.cli.options import FILE, Count, json_option, plot_option, seed_option
 from agent.cli.output import print_json, progress
 from drivers.common.errors import InputError, suggest
 
@@ -22,7 +22,7 @@ _MODES = ("single", "duty-cycled", "hot", "warm", "cold", "alternate", "auto")
 )
 @click.option(
     "--episodes",
-    type=click.IntRange(200, 100_000),
+    type=Count(200, 100_000),
     default=2000,
     show_default=True,
     help="Failures to follow to full recovery, in each mode. Four times as many halve the intervals.",
@@ -39,10 +39,10 @@ def command(
     as_json: bool,
     plot: Path | None,
 ) -> None:
-    """Run the real policy through years of random failures, and compare the standby modes.
+    """Compare the standby modes over years of random failures.
 
-    Gives each mode's availability, time to first outage and energy, beside the model's figures.
-    Opens no device and contacts no broker.
+    Runs the real policy, and gives each mode's availability, time to first outage and energy, beside
+    the model's figures. Opens no device and contacts no broker.
     """
     from agent.cli.reports.simulate import describe, print_report
     from agent.runtime.config import load_config

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from agent.cli.options import FILE, HOURS, check_plot, json_option, plot_option
+from agent.cli.options import FILE, HOURS, Count, check_plot, json_option, plot_option
 from agent.cli.output import print_json, progress
 
 
@@ -23,11 +23,9 @@ def _times(ctx: click.Context, param: click.Parameter, given: tuple[str, ...]) -
     help="Instead of the file's mission_time. With several, the details are for the longest.",
 )
 @click.option("--top", metavar="NAME", help="The block or gate to solve, instead of the whole.")
+@click.option("--list", "listed", type=Count(0, 10_000), default=10, help="How many sets and parts to list.")
 @click.option(
-    "--list", "listed", type=click.IntRange(0, 10_000), default=10, help="How many sets and parts to list."
-)
-@click.option(
-    "--max-nodes", type=click.IntRange(1_000, 200_000_000), help="The limit on the work.  [default: 4000000]"
+    "--max-nodes", type=Count(1_000, 200_000_000), help="The limit on the work.  [default: 4000000]"
 )
 @click.option(
     "--diagram", type=FILE, metavar="FILE", callback=check_plot, help="Draw the system, .png or .svg."
@@ -44,9 +42,10 @@ def command(
     plot: Path | None,
     as_json: bool,
 ) -> None:
-    """Exact reliability of a block diagram, fault tree or event tree, and its weakest part.
+    """Exact reliability of a whole system, and its weakest part.
 
-    FILE is TOML, or Open-PSA MEF, which may span several files.
+    FILE is a block diagram, fault tree or event tree in TOML, or a fault tree in Open-PSA MEF, which may
+    span several files.
     """
     from agent.analytics.structure.engine import MAX_NODES
     from agent.cli.reports.system import print_analysis

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 def command(
     broker: str, prefix: str | None, once: bool, silent_after: float, timeout: float, as_json: bool
 ) -> None:
-    """Show a whole fleet from its broker, worst first: live, until Ctrl-C.
+    """Show a whole fleet live, worst first, until Ctrl-C.
 
     BROKER is a URL such as mqtt://127.0.0.1:1883, or a file with an [mqtt] table, for a login or
     certificates. Any gateway's configuration will do.

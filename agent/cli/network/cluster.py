@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from agent.cli.network.common import SEARCHES, check_outputs, compare_option, evaluations_option, tell
-from agent.cli.options import FILE, Amount, json_option, plot_option, seed_option
+from agent.cli.options import FILE, Amount, Count, csv_option, json_option, plot_option, seed_option
 from agent.cli.output import csv_writer, print_json, progress
 from agent.cli.table_options import table_options
 from drivers.common.errors import InputError
@@ -20,7 +20,7 @@ _METHODS = (*SEARCHES, "kmeans", "leach")
 
 @click.command("cluster")
 @click.argument("layout", type=FILE)
-@click.option("--clusters", type=click.IntRange(min=1), help="How many.  [default: √(nodes / 2)]")
+@click.option("--clusters", type=Count(min=1), help="How many.  [default: √(nodes / 2)]")
 @click.option(
     "--method", type=click.Choice(_METHODS), default="ga-tournament", help="How the heads are chosen."
 )
@@ -32,10 +32,10 @@ _METHODS = (*SEARCHES, "kmeans", "leach")
 )
 @click.option("--sink", metavar="X,Y|NODE", help="Where the heads send to.  [default: the middle]")
 @click.option("--battery", type=Amount(1e-6, 1e9), default=0.5, help="Joules in each node.")
-@click.option("--packet-bits", type=click.IntRange(1, 10**9), default=4000, help="What a node sends a round.")
+@click.option("--packet-bits", type=Count(1, 10**9), default=4000, help="What a node sends a round.")
 @compare_option
 @evaluations_option
-@click.option("--out", type=FILE, metavar="FILE", help="Write the clusters as CSV, for `network design`.")
+@csv_option("Write the clusters as CSV, for `network design`.")
 @click.option(
     "--config",
     "configs",

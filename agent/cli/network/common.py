@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from agent.cli.options import FILE, Amount
+from agent.cli.options import FILE, Amount, Count
 from agent.cli.output import printable
 
 CHANCE = Amount(0, 1)
@@ -16,7 +16,7 @@ nodes_option = click.option(
     "--nodes", type=FILE, metavar="FILE", help="Nodes that differ: columns node,p, or standby groups in TOML."
 )
 evaluations_option = click.option(
-    "--evaluations", type=click.IntRange(100, 1_000_000), default=20_000, help="How long a search goes on."
+    "--evaluations", type=Count(100, 1_000_000), default=20_000, help="How long a search goes on."
 )
 compare_option = click.option(
     "--compare", is_flag=True, help="Also run the other methods, and list them all."

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from agent.cli.network import common
-from agent.cli.options import FILE, Amount, json_option, plot_option, seed_option
+from agent.cli.options import FILE, Amount, Count, csv_option, json_option, plot_option, seed_option
 from agent.cli.output import csv_writer, print_json, progress
 from agent.cli.table_options import table_options
 from drivers.common.errors import InputError
@@ -39,14 +39,12 @@ _BY_LENGTH = ("half_length", "max_length", "link_cost", "metre_cost", "neighbour
 @click.option("--max-length", type=_LENGTH, metavar="METRES", help="No link is longer.")
 @click.option("--link-cost", type=_PRICE, default=0.0, metavar="COST", help="Of a link, whatever its length.")
 @click.option("--metre-cost", type=_PRICE, default=1.0, metavar="COST", help="Of each metre of link.")
-@click.option(
-    "--neighbours", type=click.IntRange(min=1), help="Offer links to so many nearest.  [default: 4 to 7]"
-)
+@click.option("--neighbours", type=Count(min=1), help="Offer links to so many nearest.  [default: 4 to 7]")
 @common.node_option
 @common.nodes_option
 @common.compare_option
 @common.evaluations_option
-@click.option("--out", type=FILE, metavar="FILE", help="Write the links as CSV, for `network reliability`.")
+@csv_option("Write the links as CSV, for `network reliability`.")
 @seed_option
 @plot_option
 @json_option

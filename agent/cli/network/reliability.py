@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from agent.cli.network.common import CHANCE, check_outputs, node_option, nodes_option, tell
-from agent.cli.options import FILE, SECONDS, json_option, plot_option, seed_option
+from agent.cli.options import FILE, SECONDS, Count, json_option, plot_option, seed_option
 from agent.cli.output import print_json, progress
 from agent.cli.table_options import table_options
 from drivers.common.errors import InputError
@@ -26,18 +26,16 @@ MAX_DRAWS = 2e10  # samples × links
 @click.option("--link", type=CHANCE, metavar="P", help="The reliability of links without a p of their own.")
 @node_option
 @nodes_option
-@click.option("--critical", type=click.IntRange(min=0), default=5, help="How many links and nodes to list.")
+@click.option("--critical", type=Count(min=0), default=5, help="How many links and nodes to list.")
 @click.option("--path", metavar="A,B,C", help="Give this path's delay.  [default: the quickest from --from]")
 @click.option("--slot", type=SECONDS, help="How long one transmission takes, such as 10ms.")
 @click.option(
     "--max-states",
-    type=click.IntRange(0, 10**10),
+    type=Count(0, 10**10),
     default=150_000_000,
     help="The exact solver's size limit. Past it, or at 0, Monte Carlo takes over.",
 )
-@click.option(
-    "--samples", type=click.IntRange(1, 10**9), help="Monte Carlo trials.  [default: up to a million]"
-)
+@click.option("--samples", type=Count(1, 10**9), help="Monte Carlo trials.  [default: up to a million]")
 @seed_option
 @plot_option
 @json_option

@@ -49,14 +49,16 @@ def _print_front(problem: Problem, allocation: Allocation) -> None:
             "*" if index == best else "",
             *design.use.values(),
             nines(design.reliability, design.unreliability),
-            " ".join(str(sum(counts)) for counts in design.counts.values()),
+            " ".join("+".join(map(str, counts)) for counts in design.counts.values()),
         )
         for index in shown
         for design in [front[index]]
     ]
     rest = "" if len(shown) == len(front) else f" ({len(shown)} shown; --out or --json gives all)"
     title = f"Designs on the front: {len(front):,}{rest}"
-    print_table(("", *problem.resources, "reliability", "units in each subsystem"), rows, title)
+    mixed = any(len(one.parts) > 1 for one in problem.subsystems)
+    units = "units in each subsystem" + ", by part" * mixed
+    print_table(("", *problem.resources, "reliability", units), rows, title)
 
 
 def write_front(path: Path, problem: Problem, allocation: Allocation) -> None:

@@ -68,6 +68,12 @@ def test_a_mistake_gets_one_message(history, options, words):
     assert words in history(*options, expect=2).output
 
 
+def test_a_mistyped_event_type_is_not_passed_off_as_a_quiet_spell(history):
+    result = history("--type", "faild", "--json")
+    assert 'did you mean "failed"' in result.stderr
+    assert json.loads(result.stdout)["events"] == []
+
+
 def test_an_outage_across_a_clock_step_is_timed_by_running_time_and_one_may_still_last():
     later = {"ts": "2031-01-01T00:00:00.000Z"}
     past = [(10, event(type="emergency")), (11, event(type="clock-stepped") | later)]
