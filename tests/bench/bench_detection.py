@@ -33,7 +33,7 @@ def seconds(times):
 
 
 def replay_all(cases, first="a"):
-    """For each case, the columns of `replay --out` that the scorer reads. `first` starts as the active one."""
+    """For each case, the columns of `replay --out` that the scorer reads. `first` starts active."""
     order = sorted("ab", key=lambda name: name != first)
     lengths = np.array([len(case.time) for case in cases])
     times, readings = np.zeros((lengths.max(), len(cases))), np.zeros((lengths.max(), len(cases), 2))
