@@ -3,7 +3,8 @@
 import numpy as np
 
 from agent.core.core import Core
-from agent.core.health.evidence import CALM
+from agent.core.health.comparison import AGREES
+from agent.core.health.evidence import CALM, RESIDUAL
 from agent.core.messages import Flags, GroupState
 from agent.core.rectifier.payloads import RectifierState
 from agent.core.standby.confidence import RECOVERS_AT
@@ -18,13 +19,13 @@ def troubled_groups(core: Core) -> Flags:
     return troubled | core.roster.disagreement
 
 
-def sinking_members(state: GroupState) -> Warnings:
+def sinking_members(core: Core, group: int, state: GroupState) -> Warnings:
     serving = {name: s for name, s in state.sensors.items() if s.role in ("active", "standby", "waking")}
     reasons: Warnings = {}
     for name, sensor in serving.items():
         if sensor.confidence < RECOVERS_AT:
             reasons[name] = "; ".join((f"confidence has fallen to {sensor.confidence:.2f}", *sensor.reasons))
-    if reasons:
+    if reasons or _outlived_a_dispute(core, group):
         return reasons
     # A member that is merely being checked, as after the quantity has moved, is under no suspicion.
     doubted = {
@@ -36,6 +37,11 @@ def sinking_members(state: GroupState) -> Warnings:
         first = next(iter(doubted.items()), None)
         return {None: " ".join(first) if first else "the sensors disagree"}
     return dict(doubted.items())
+
+
+def _outlived_a_dispute(core: Core, group: int) -> bool:
+    """The survivor may well be right, and the repair of its partner will show that."""
+    return bool(core.healthy[group] == 1 and core.scorer.evidence[RESIDUAL, core.active[group]] > AGREES)
 
 
 def sinking_diodes(state: RectifierState) -> Warnings:

@@ -101,7 +101,9 @@ class _Adviser:
             if name in numbers:
                 state = core.state(numbers[name])
                 out = {key for key, s in state.sensors.items() if s.status in ("failure", "function-check")}
-                self._follow(name, sinking_members(state), {*out, None} if out else set())
+                self._follow(
+                    name, sinking_members(core, numbers[name], state), {*out, None} if out else set()
+                )
             else:
                 rectifier = msgspec.convert(document, RectifierState)
                 diodes = ((b, *d) for b, bridge in rectifier.sensors.items() for d in bridge.diodes.items())
