@@ -20,6 +20,7 @@ MAX_WAITING_MESSAGES = 10_000
 _ALARMS = (
     "emergency",
     "disagreement",
+    "uncertain",
     "overload",
     "target-missed",
     "restarted",

@@ -148,6 +148,7 @@ class Sampler:
 
     def _prepare(self) -> None:
         """Let the driver of a sensor that has just got power start listening."""
+        self._unprepared.update(self._switchboard.take_lapsed())
         for sensor in list(self._unprepared):
             if sensor not in self._relays or self._relays[sensor].on_since < math.inf:
                 self._unprepared.remove(sensor)

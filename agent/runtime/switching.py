@@ -21,6 +21,7 @@ class Switchboard:
     def __init__(self, loop: Loop, buses: Buses, report: Callable[[Event], None]) -> None:
         self._loop, self._buses, self._report = loop, buses, report
         self._unsettled: dict[Relay, None] = {}  # an ordered set
+        self._lapsed: list[Relay] = []
         self.patrol = Patrol(loop, buses, self._inspected)
         self._answers: Inbox[tuple[Relay, str | None, float]] = Inbox()
 
@@ -48,6 +49,11 @@ class Switchboard:
             relay.votes.clear()
             self._unsettled.pop(relay, None)
             self.patrol.remove(relay)
+
+    def take_lapsed(self) -> list[int]:
+        """The sensors that were found without the power that they should have, since the last call."""
+        lapsed, self._lapsed = self._lapsed, []
+        return [sensor for relay in lapsed for sensor, vote in relay.votes.items() if vote]
 
     def settle(self, seconds: float) -> None:
         """Wait briefly for the switches that have just been told to move."""
@@ -99,6 +105,8 @@ class Switchboard:
             self._tell(relay, "switch-fault", message)
             relay.faults.pop(on, None)  # or its sensor would be read without a new warm-up
             relay.position, relay.strayed, relay.due = None, True, 0.0
+            if on and relay.sensor:
+                self._lapsed.append(relay)
             self._unsettle(relay)
 
     def _move(self, relay: Relay, now: float) -> None:

@@ -41,6 +41,7 @@ class Bench:
         self.readbacks = {}  # by relay: what reading it back does, if it can be read
         self.moves = []  # (time, relay, on), only where the position changed
         self.reads = defaultdict(list)  # times
+        self.prepared = defaultdict(list)  # times
         self.closed = []
         self.released = threading.Event()
         self.noise = random.Random(1)
@@ -101,6 +102,9 @@ def scripted_drivers(bench):
         def __init__(self, options, context):
             self.name = f"{context.group}.{context.name}"
             self.bus = options.bus or self.name
+
+        def prepare(self):
+            bench.prepared[self.name].append(bench.clock.monotonic())
 
         def read(self):
             bench.reads[self.name].append(bench.clock.monotonic())

@@ -43,6 +43,7 @@ def test_a_sensor_whose_relay_reboots_is_not_blamed_and_warms_up_again(bench):
     bench.run(group(keys='warmup = "2s"'), 90, {30.5: lambda: bench.positions.update({"tank.a": False})})
     back = [time for time, relay, on in bench.moves if relay == "tank.a" and on][1]
     assert back < 31.5
+    assert bench.prepared["tank.a"] == pytest.approx([0, back], abs=0.1), "so it drops what is sent cold"
     assert not [time for time in bench.reads["tank.a"] if back + 0.01 < time < back + 2]
     assert not bench.events("failed")
     assert bench.said("tank/value")[-1]["quality"] == "good"
