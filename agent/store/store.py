@@ -1,5 +1,6 @@
 """Everything the agent keeps across restarts, and keeps in memory instead while the disk fails."""
 
+import math
 import os
 import sqlite3
 import threading
@@ -26,6 +27,7 @@ from agent.store.queues import Queue, Row, Tally
 
 LAZY_S = 600.0  # how long a change that nobody waits for may stay in memory
 RETRY_S = 5.0
+UNREADABLE_S = 60.0  # after which a file is given up, since all that is newer waits behind it
 _HEADER: Key = ("store", "header")
 Document = dict[str, Any]
 
@@ -68,6 +70,8 @@ class Store:
         self._staged: list[Document] = []
         self._unwritten: Changes = {}
         self._committed_at, self._tried_at = monotonic(), time.monotonic()
+        self._unreadable_since = self._read_failed_at = -math.inf
+        self._read_again = False
         try:
             self.documents, self._header = self._load()
         except BaseException:
@@ -98,6 +102,8 @@ class Store:
             return 0.0
         if not self.durable:
             return self._tried_at + RETRY_S - time.monotonic()
+        if self._read_again:
+            return self._read_failed_at + RETRY_S - time.monotonic()
         return self._committed_at + LAZY_S - self._monotonic() if self.documents.changed else None
 
     def snapshot(self, group: str) -> Document | None:
@@ -120,6 +126,7 @@ class Store:
         with self._staging:
             drafts, self._staged = self._staged, []
             self._unwritten |= self.documents.take_changes()
+        self._read_again = False
         events, rows = self._number(drafts)
         if self.durable:
             if not self._write():
@@ -145,11 +152,19 @@ class Store:
 
     @contextmanager
     def reading(self) -> Iterator[None]:
-        """Around a read of a queue. If the file fails it, the block ends early and the file is replaced."""
+        """Around a read of a queue. If the file fails it, the block ends early, to be tried again."""
         try:
             yield
         except FAILURES as error:
-            self._replace(error)
+            now = time.monotonic()
+            if now > self._read_failed_at + 3 * RETRY_S:
+                self._unreadable_since = now
+            if database.is_corruption(error) or now >= self._unreadable_since + UNREADABLE_S:
+                self._read_failed_at = -math.inf
+                self._replace(error)
+            else:
+                self._read_failed_at, self._read_again = now, True
+                self._disk.distrust()
 
     def close(self) -> None:
         if self._header.running:

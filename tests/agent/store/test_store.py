@@ -121,6 +121,31 @@ def test_corruption_met_while_running_costs_the_queue_but_not_the_state(tmp_path
     assert Store(tmp_path).snapshot("tank") == {"role": "failed"}
 
 
+def fail_to_read(store):
+    with store.reading():
+        raise sqlite3.OperationalError("disk I/O error")
+
+
+def test_a_read_that_fails_in_passing_costs_nothing_and_is_tried_again(tmp_path):
+    store = Store(tmp_path)
+    first = add_event(store)
+    fail_to_read(store)
+    assert store.due_in <= store_module.RETRY_S
+    store.commit()
+    assert (told(store), unsent(store), store.identity, store.due_in) == ([], [first], first["store"], None)
+    assert not list(tmp_path.glob("*corrupt*"))
+
+
+@pytest.mark.parametrize(("pause", "replaced"), [(5, True), (600, False)])
+def test_a_file_is_given_up_only_after_a_minute_of_failed_reads(tmp_path, monkeypatch, pause, replaced):
+    store = Store(tmp_path)
+    for attempt in range(13):
+        assert told(store) == []
+        monkeypatch.setattr(store_module, "time", SimpleNamespace(monotonic=lambda n=attempt: n * pause))
+        fail_to_read(store)
+    assert ("store-replaced" in told(store)) == replaced
+
+
 def test_a_full_disk_starts_a_new_store_and_all_reaches_the_disk_once_there_is_room(tmp_path):
     store = Store(tmp_path)
     before = add_event(store)
