@@ -53,7 +53,10 @@ def discount_common_motion(r: Records, partner: Records, apart: Flags) -> None:
     limit = LURCH * np.minimum(r.allowed, partner.allowed)
     shared = np.minimum(np.minimum(np.abs(r.step), np.abs(partner.step)), limit)
     common = shared * np.sign(r.step) * (r.step * partner.step > 0)
-    r.shift += either * (r.step * (1 - r.lurched) - common) * ((r.lurched > 0) | (r.woke == 0))
+    side_by_side = r.step * (1 - r.lurched) - common
+    # A sleeper's step is counted from before its partner's latest, which is ordinary unless it lurched.
+    on_waking = -r.woke * r.lurched * partner.step * (1 - partner.lurched)
+    r.shift += either * np.where(r.woke + partner.woke > 0, on_waking, side_by_side)
 
 
 def own_share(r: Records, partner: Records) -> Floats:
