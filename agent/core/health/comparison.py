@@ -73,7 +73,8 @@ def own_share(r: Records, partner: Records) -> Floats:
     waited = (r.hold <= 0) & (r.shift_age >= 1.5 * r.partner_lag)
     # Two that have long been apart are not told apart by a later jump: the process may have made it.
     counts = jumped & waited & (r.apart_for < ATTRIBUTION_WINDOW)
-    return counts * np.maximum(share, 0.0)
+    blame: Floats = counts * np.maximum(share, 0.0)
+    return blame
 
 
 def _alike(size: Floats, other: Floats) -> Flags:

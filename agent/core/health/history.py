@@ -154,7 +154,8 @@ def doubt_as_witness(witness: Records, accused: Records, stuck: Floats) -> Float
     past_record = witness.run >= 2 + 2 * accused.longest_run
     unlike_accused = (resembles(witness, accused) | never_changed) & (unlikely | past_record)
     resting = witness.clamped * witness.run >= 3
-    return np.maximum(stuck, UNUSUAL * (unlike_accused | resting))
+    doubt: Floats = np.maximum(stuck, UNUSUAL * (unlike_accused | resting))
+    return doubt
 
 
 def excursion(r: Records) -> Floats:

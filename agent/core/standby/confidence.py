@@ -22,7 +22,8 @@ def in_service(confidence: Floats, health: Floats, may_fall: Flags) -> Floats:
 
 
 def probation_step(relapses: Floats) -> Floats:
-    return RECOVERS_AT / (PROBATION_READINGS * 2 ** np.minimum(relapses, MOST_RELAPSES)) * (1 + 1e-9)
+    readings: Floats = PROBATION_READINGS * 2 ** np.minimum(relapses, MOST_RELAPSES)
+    return RECOVERS_AT / readings * (1 + 1e-9)
 
 
 def out_of_service(confidence: Floats, health: Floats, step: Floats, still: Flags) -> Floats:

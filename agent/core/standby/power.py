@@ -168,7 +168,8 @@ class Power:
         proof = np.where(
             self._always_powered, self.next_proof, np.maximum(self.next_proof, self.wake_budget_at)
         )
-        return np.minimum(np.where(has_spare, proof, np.inf), self.next_group_cycle)
+        soonest: Floats = np.minimum(np.where(has_spare, proof, np.inf), self.next_group_cycle)
+        return soonest
 
     def _schedule_cycle(self, sensor: int, at: float) -> None:
         group = self._layout.group_of[sensor]

@@ -117,7 +117,9 @@ class Review:
         """Groups just restarted whose active sensor has yet to answer: a spare would be no quicker."""
         groups, power = served.groups, self._power
         until = power.begun_at[groups] + power.warmup[groups] + RESUME_PERIODS * power.period[groups]
-        return (served.quality == BAD) & (now < until) & ~self._answered[self._roster.active[groups]]
+        unanswered = ~self._answered[self._roster.active[groups]]
+        waiting: Flags = (served.quality == BAD) & (now < until) & unanswered
+        return waiting
 
     def _hear_spares(self, served: Served, now: Floats, sensors: Ints, fresh_health: Floats) -> Flags:
         """Finish proof tests and hand-overs, and note disagreements. Returns where a spare is in doubt."""
