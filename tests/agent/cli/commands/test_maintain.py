@@ -86,7 +86,7 @@ def test_warning_example_prints_its_advice_and_draws_it(sparewatch, tmp_path):
 
 def test_documented_costs_are_those_of_the_joint_example(maintain):
     joint, page = maintain(JOINT)["joint"], (DOCS / "maintenance.md").read_text()
-    for rule in [joint | {"name": "backward induction"}, *joint["baselines"]]:
+    for rule in [joint | {"name": "this policy"}, *joint["baselines"]]:
         assert f"| {rule['name']} | {rule['expected_cost']:,.0f} |" in page
 
 
