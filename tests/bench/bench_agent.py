@@ -119,10 +119,10 @@ def overload(folder):
         Broker() as broker,
         running("-m", "agent", "run", write_config(folder, broker.url, 1000, "10ms")) as process,
     ):
-        rate(process, broker, 4)
+        rate(process, broker, 15)
         before = resident_mib(process)
-        _, values = rate(process, broker, 8)
-        memory = f"{before:.0f} then {resident_mib(process):.0f} MiB"
+        _, values = rate(process, broker, 60)
+        memory = f"{before:.0f} MiB, a minute later {resident_mib(process):.0f}"
     row("Asked for 100,000 values a second", f"{values:,.0f} a second live; {memory}", "", "flat memory")
 
 

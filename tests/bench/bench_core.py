@@ -11,12 +11,13 @@ from agent.inputs.rules import load_rules, make_engine
 from tests.bench.harness import row
 
 SETTLING_STEPS = 30
+ENGINE = make_engine(load_rules(None), "numpy")
 
 
 def build(sensors, standby):
     settings = {"sensors": ("a", "b"), "period": 1, "low": -40, "high": 125, "tolerance": 0.5}
     specs = [GroupSpec(name=f"g{n}", standby=standby, **settings) for n in range(sensors // 2)]
-    return Core(specs, make_engine(load_rules(None), "numpy"))
+    return Core(specs, ENGINE)
 
 
 def drive(core, steps):
