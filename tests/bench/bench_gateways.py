@@ -45,7 +45,7 @@ def measure(gateway, folder, asked, seconds=10):
     """Live values a second, CPU microseconds for each, and resident MiB at the end."""
     with Broker() as broker, gateway(folder, broker, asked) as (process, topics):
         subscriber = broker.subscribe(*topics)
-        subscriber.wait_for("#", lambda message: True, timeout=180)
+        subscriber.wait_for("#", lambda message: True, timeout=900)  # mqtt-io takes minutes to start
         time.sleep(5)
         start, cpu, count = time.monotonic(), cpu_seconds(process), len(subscriber.messages)
         time.sleep(seconds)
@@ -64,7 +64,7 @@ def main():
             "below the peer",
         )
         ours = max(measure(sparewatch, folder, asked)[0] for asked in (20_000, 50_000, 100_000))
-        # Its shortest interval is a second, and with 8,000 sensors it takes over three minutes to start.
+        # Its shortest interval is a second, so more load means more sensors.
         theirs = max(measure(mqtt_io, folder, asked)[0] for asked in (3000, 4000))
         row("Most values sustained, a second", f"{ours:,.0f}", f"mqtt-io {theirs:,.0f}", "2 × the peer")
 
