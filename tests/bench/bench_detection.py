@@ -1,7 +1,8 @@
 """Detection scores on the reference recordings, and on variants of them that guard against tuning.
 
 The cases and the figures are those of the reference scorer, which normally starts one `sparewatch replay`
-for each case. Here all cases run side by side through one core, which is the same and far quicker.
+for each case. Here all cases run side by side through one core, which is far quicker. The core staggers
+its groups' proof tests, so the figures differ from the scorer's in the second decimal.
 """
 
 import importlib.util
